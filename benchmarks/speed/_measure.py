@@ -1,0 +1,104 @@
+"""Timing and peak memory of one call, in a process of its own. Memory is read on Linux only."""
+
+from __future__ import annotations
+
+import logging
+import multiprocessing
+import os
+import shutil
+import statistics
+import subprocess
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+THREADS = joblib.cpu_count()
+
+#: Builds the input, and returns the call to measure. It must be a module's own function.
+Setup = Callable[..., Callable[[], Any]]
+
+# A call that takes longer than this many seconds is timed only once after the first.
+_SLOW = 20.0
+
+
+@dataclass(frozen=True)
+class Measurement:
+    #: The median time of the calls after the first, which pays for imports and compilation.
+    seconds: float
+    #: The process's peak resident memory during the calls, input and libraries included.
+    peak_mb: float
+    #: The part of that peak which the calls added.
+    added_mb: float
+    #: What the last call returned.
+    value: Any
+
+
+def measure(setup: Setup, *arguments: Any, repeats: int = 3) -> Measurement:
+    """Measure ``setup(*arguments)()`` in a new process."""
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, setup, arguments, repeats).result()
+
+
+def median_seconds(call: Callable[[], Any], repeats: int = 5) -> float:
+    """The median time of ``call`` in this process, after one call that is not timed."""
+    call()
+    return statistics.median(_timed(call)[0] for _ in range(repeats))
+
+
+def blas_seconds(m: int, n: int, k: int, dtype: type = np.float32) -> float:
+    """The time of an m × k by k × n product on all threads: the limit for work of that size."""
+    rng = np.random.default_rng(0)
+    left, right = rng.random((m, k), dtype), rng.random((k, n), dtype)
+    out = np.empty((m, n), dtype)
+    return median_seconds(lambda: np.matmul(left, right, out=out))
+
+
+def peer_folder(name: str) -> Path | None:
+    """A peer's source folder within ``DIFFCORR_PEERS``, if it is there and R is installed."""
+    peers = os.environ.get("DIFFCORR_PEERS")
+    folder = Path(peers or "") / name
+    return folder if peers and folder.is_dir() and shutil.which("Rscript") else None
+
+
+def run_r(program: str, *arguments: object) -> list[float]:
+    """Run R on as many threads as we use, and return the numbers on its last line of output."""
+    done = subprocess.run(
+        ["Rscript", "-e", program, *map(str, arguments)],
+        env=os.environ | {"OPENBLAS_NUM_THREADS": str(THREADS), "OMP_NUM_THREADS": str(THREADS)},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    if done.returncode:
+        raise RuntimeError(f"R failed:\n{done.stderr}")
+    return [float(word) for word in done.stdout.strip().splitlines()[-1].split()]
+
+
+def _measure(setup: Setup, arguments: tuple[Any, ...], repeats: int) -> Measurement:
+    logging.getLogger("diffcorr").setLevel(logging.ERROR)
+    warnings.simplefilter("ignore")
+    call = setup(*arguments)
+    Path("/proc/self/clear_refs").write_text("5")  # Forget the peak of building the input.
+    before = _memory_mb("VmRSS")
+    first, _ = _timed(call)
+    runs = [_timed(call) for _ in range(1 if first > _SLOW else repeats)]
+    peak = _memory_mb("VmHWM")
+    return Measurement(statistics.median(s for s, _ in runs), peak, peak - before, runs[-1][1])
+
+
+def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    value = call()
+    return time.perf_counter() - start, value
+
+
+def _memory_mb(field: str) -> float:
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6

@@ -1,0 +1,153 @@
+"""Independent tasks on one pool: threads, or the Dask cluster that joblib is pointed at."""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice
+from typing import Any, Generic, TypeVar
+
+import joblib
+import scipy.linalg  # noqa: F401  (loads the BLAS that Numba calls, so that it is limited too)
+from threadpoolctl import ThreadpoolController
+from tqdm.auto import tqdm
+
+Shared = TypeVar("Shared")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_thread = threading.local()
+
+
+class _SingleThreadedBlas:
+    """Holds BLAS to one thread while any thread is inside; the limit is process-wide."""
+
+    def __init__(self) -> None:
+        self._controller = ThreadpoolController()
+        self._lock = threading.Lock()
+        self._inside = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._inside == 0:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if self._inside == 0:
+                self._limit.restore_original_limits()
+
+
+#: Products computed inside do not depend on the number of cores, even in their rounding.
+single_threaded_blas = _SingleThreadedBlas()
+
+
+def n_threads(n_jobs: int | None) -> int:
+    """The threads that ``n_jobs`` asks for: ``None`` and -1 are all cores, -2 all but one."""
+    if n_jobs is not None and n_jobs > 0:
+        return n_jobs
+    return max(1, joblib.cpu_count() + 1 + (n_jobs or -1))
+
+
+def run_tasks(
+    function: Callable[[Shared, Task], Result],
+    shared: Shared,
+    tasks: Sequence[Task],
+    *,
+    n_jobs: int | None,
+    progress: str | None = None,
+    local: bool = False,
+) -> Generator[Result, None, None]:
+    """Yield ``function(shared, task)`` for each task, in order.
+
+    Only a few tasks run ahead of the reader, so results do not pile up and closing the generator
+    stops the work. Inside a task, further calls run in the calling thread.
+
+    Under ``joblib.parallel_config(backend="dask")`` the tasks go to that cluster and ``shared``
+    is sent once, unless ``local`` says that they read or write this process's memory.
+    """
+    if getattr(_thread, "in_task", False):
+        yield from (function(shared, task) for task in tasks)
+        return
+    client = None if local else _dask_client()
+    pool = (
+        _threads(function, shared, n_jobs) if client is None else _cluster(function, shared, client)
+    )
+    bar = tqdm(total=len(tasks), desc=progress, disable=progress is None, delay=1.5, leave=False)
+    with single_threaded_blas, pool as (submit, width), bar:
+        waiting = iter(tasks)
+        running = deque(submit(task) for task in islice(waiting, 2 * width))
+        try:
+            while running:
+                result = running.popleft().result()
+                running.extend(submit(task) for task in islice(waiting, 1))
+                bar.update()
+                yield result
+        finally:
+            for future in running:
+                future.cancel()
+
+
+def call_as_task(function: Callable[..., Result], shared: Sealed[Any], *arguments: Any) -> Result:
+    """Call ``function(shared.value, *arguments)`` as a pool's task, on a thread of any process."""
+    _thread.in_task = True
+    try:
+        with single_threaded_blas:
+            return function(shared.value, *arguments)
+    finally:
+        _thread.in_task = False
+
+
+class Sealed(Generic[Shared]):
+    """A value that Dask passes on whole, without searching it for tasks or hashing it."""
+
+    def __init__(self, value: Shared) -> None:
+        self.value = value
+
+
+@contextmanager
+def sending_data() -> Iterator[None]:
+    """Silence Dask's advice to scatter: data held in the graph outlives a worker's death."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        yield
+
+
+_Pool = Iterator[tuple[Callable[[Any], Any], int]]
+
+
+@contextmanager
+def _threads(function: Callable[..., Any], shared: object, n_jobs: int | None) -> _Pool:
+    width = n_threads(n_jobs)
+    with ThreadPoolExecutor(width) as executor:
+        yield partial(executor.submit, call_as_task, function, Sealed(shared)), width
+
+
+@contextmanager
+def _cluster(function: Callable[..., Any], shared: object, client: Any) -> _Pool:
+    with sending_data():
+        held = client.submit(_identity, Sealed(shared), pure=False)
+    submit = partial(client.submit, _call_on_worker, function, held, pure=False)
+    yield (lambda task: submit(Sealed(task))), max(1, sum(client.nthreads().values()))
+
+
+def _identity(value: Shared) -> Shared:
+    return value
+
+
+def _call_on_worker(
+    function: Callable[..., Result], shared: Sealed[Any], task: Sealed[Any]
+) -> Result:
+    return call_as_task(function, shared, task.value)
+
+
+def _dask_client() -> Any:
+    backend, _ = joblib.parallel.get_active_backend()
+    return getattr(backend, "client", None)

@@ -1,0 +1,1 @@
+"""AnnData in, AnnData out: comparisons, matrices, gene sets and stored results."""

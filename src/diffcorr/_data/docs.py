@@ -1,0 +1,90 @@
+"""Parameter texts that several public functions share."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_TEXTS = {
+    "adata": """\
+adata
+    Observations × genes, normalised and on a log scale. Dense, sparse, backed or Dask.""",
+    "groups": """\
+groups
+    The levels of `groupby` to compare with the reference. With two levels, the default is one
+    comparison: the second against the first.
+reference
+    The level to compare with, or `"rest"` for all other levels, each centred on its own.""",
+    "matrix": """\
+layer
+    The layer to read instead of `.X`.
+use_raw
+    Whether to read `.raw.X` instead of `.X`.""",
+    "mask_var": """\
+mask_var
+    The genes to use: a boolean array, or the name of a boolean column of `.var`.""",
+    "mask_obs": """\
+mask_obs
+    The observations to use: a boolean array, or the name of a boolean column of `.obs`.""",
+    "sample_key": """\
+sample_key
+    The column of `.obs` that names the independent unit, such as the donor or patient. Whole
+    samples are then exchanged, and a sample found in both groups is treated as paired. Without
+    it, every observation counts as independent, which cells of one donor are not.""",
+    "covariates": """\
+covariates
+    Columns of `.obs`, numeric or categorical, removed by least squares within each group.""",
+    "correlation": """\
+correlation
+    `"pearson"`, or `"spearman"` to rank each gene within each group first.""",
+    "rng": """\
+rng
+    A seed or a :class:`numpy.random.Generator`. The same seed gives the same result.""",
+    "run": """\
+n_jobs
+    The number of threads; by default, all cores the process may use. It changes no result.
+key_added
+    The key under which the result is stored.
+copy
+    Whether to return a changed copy and leave `adata` as it is.""",
+    "result": """\
+adata
+    The AnnData that holds the result.
+key
+    The `key_added` that the tool was run with.""",
+    "ax": """\
+ax
+    The axes to draw on; by default, those of a new figure.""",
+    "show": """\
+show
+    Whether to show the figure; by default, as `scanpy.settings.autoshow` says. The axes are
+    returned when it is not shown.""",
+}
+_TEXTS["selection"] = "\n".join(
+    _TEXTS[name]
+    for name in (
+        "groups",
+        "matrix",
+        "mask_var",
+        "mask_obs",
+        "sample_key",
+        "covariates",
+        "correlation",
+    )
+)
+
+
+def shared_docs(function: F) -> F:
+    """Replace each docstring line of the form ``{name}`` with the shared text of that name."""
+    if function.__doc__:
+        function.__doc__ = re.sub(
+            r"^( *)\{(\w+)\}$",
+            lambda line: textwrap.indent(_TEXTS[line[2]], line[1]),
+            function.__doc__,
+            flags=re.MULTILINE,
+        )
+    return function

@@ -1,0 +1,51 @@
+"""What the package tells its user: log lines, warnings, and errors for unknown names."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import logging
+import warnings
+from collections.abc import Iterable
+
+logger = logging.getLogger("diffcorr")
+
+
+class UnknownNameError(KeyError, ValueError):
+    """A column, group, layer, gene, key or option that does not exist."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def warn(message: str) -> None:
+    """Issue a :class:`UserWarning` that points at the caller's own line."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("diffcorr"):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, quoted, and how many more there are."""
+    listed = [repr(str(name)) for name in names]
+    more = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + more
+
+
+def unknown(what: str, name: object, known: Iterable[object]) -> UnknownNameError:
+    """The error for a ``name`` that is not among ``known``, with its close matches."""
+    by_lower_case = {str(option).lower(): str(option) for option in known}
+    close = difflib.get_close_matches(str(name).lower(), by_lower_case)
+    if close:
+        hint = f"Did you mean {some(by_lower_case[match] for match in close)}?"
+    elif by_lower_case:
+        hint = f"Available: {some(by_lower_case.values(), 10)}."
+    else:
+        hint = "There are none."
+    return UnknownNameError(f"Unknown {what} {name!r}. {hint}")
+
+
+def counted(count: int, noun: str) -> str:
+    """``"1 gene"``, ``"2 genes"``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,9 @@
+from ._calibration import calibration as calibration
+from ._cliques import cliques as cliques
+from ._correlation import correlation as correlation
+from ._equality import equality as equality
+from ._first_order import first_order as first_order
+from ._network import network as network
+from ._pair import pair as pair
+from ._samples import samples as samples
+from ._tau_path import tau_path as tau_path

@@ -1,0 +1,51 @@
+"""What all plots share: colours, axes and the handling of ``show``."""
+
+from __future__ import annotations
+
+from typing import TypeVar
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+
+Drawn = TypeVar("Drawn")
+
+# From Okabe and Ito's colour-blind-safe palette.
+GROUP = "#D55E00"
+REFERENCE = "#0072B2"
+BOTH = "#009E73"
+NEUTRAL = "#999999"
+
+#: For correlations, always from -1 to 1 or another range centred at 0.
+DIVERGING = "RdBu_r"
+
+
+def axes(ax: Axes | None, width: float, height: float) -> Axes:
+    """``ax``, or the axes of a new figure of that size in inches; without top and right frame."""
+    if ax is None:
+        _, ax = plt.subplots(figsize=(width, height), layout="constrained")
+    unframe(ax)
+    return ax
+
+
+def unframe(ax: Axes) -> None:
+    """Remove the top and right frame, and the grid that scanpy's settings turn on."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(visible=False)
+
+
+def literal(text: object, most: int = 60) -> str:
+    """A user's name as a label: shortened, and with no dollar sign read as mathematics."""
+    label = str(text)
+    return (label if len(label) <= most else label[: most - 1] + "…").replace("$", r"\$")
+
+
+def finish(drawn: Drawn, show: bool | None) -> Drawn | None:
+    """Show the figure, or return its axes."""
+    if show is None:
+        import scanpy as sc
+
+        show = sc.settings.autoshow
+    if not show:
+        return drawn
+    plt.show()
+    return None

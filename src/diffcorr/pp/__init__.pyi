@@ -1,0 +1,1 @@
+from ._match_depth import match_depth as match_depth
