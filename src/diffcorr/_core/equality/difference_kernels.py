@@ -1,0 +1,136 @@
+"""Kernels of :mod:`.differences`. Inner loops run over draws, in float32, so that they vectorise."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy import float32
+
+from ..jit import kernel
+from ..math_kernels import log32
+
+# Correlations are clipped here, well above float32's rounding, so that equal genes give d = 0.
+_MOST = float32(0.9999)
+_ONE, _HALF = float32(1), float32(0.5)
+# The least that 1 − ψ may be.
+_LEAST_SHARE = float32(0.05)
+# A gene whose mean square in a relabelled group is below this is constant there.
+_LEAST_VARIANCE = float32(1e-4)
+
+
+@kernel
+def _clip(r: float32) -> float32:
+    r = r if r < _MOST else _MOST
+    return r if r > -_MOST else -_MOST
+
+
+@kernel
+def _fisher_difference(r: float32, s: float32) -> float32:
+    """``atanh r − atanh s``."""
+    return _HALF * log32((_ONE + r) * (_ONE - s) / ((_ONE - r) * (_ONE + s)))
+
+
+@kernel
+def _pairing_gain(r: float32, cii: float32, cjj: float32, cij: float32, cji: float32) -> float32:
+    """``1 / (1 − ψ)``, with ``ψ`` the correlation between the two groups' estimates of ``r``."""
+    squares = cii * cii + cjj * cjj + cij * cij + cji * cji
+    covariance = r * (_HALF * r * squares - (cii + cjj) * (cij + cji)) + cii * cjj + cij * cji
+    variance = (_ONE - r * r) * (_ONE - r * r)
+    rest, least = variance - covariance, _LEAST_SHARE * variance
+    return variance / (rest if rest > least else least)
+
+
+@kernel
+def unpaired_differences(correlations: np.ndarray, precision: float32, out: np.ndarray) -> None:
+    """``out[pair] = d``, from the pairs' correlations in the two groups."""
+    group, reference, scale = correlations[0], correlations[1], np.sqrt(precision)
+    for pair in range(len(out)):
+        out[pair] = scale * _fisher_difference(_clip(group[pair]), _clip(reference[pair]))
+
+
+@kernel
+def allow_for_pairing(
+    correlations: np.ndarray, cii: np.ndarray, cjj: np.ndarray, out: np.ndarray
+) -> None:
+    """Turn each pair's unpaired ``d`` into the paired one."""
+    group, reference, cij, cji = correlations[0], correlations[1], correlations[2], correlations[3]
+    for pair in range(len(out)):
+        r = _HALF * (_clip(group[pair]) + _clip(reference[pair]))
+        out[pair] *= np.sqrt(_pairing_gain(r, cii[pair], cjj[pair], cij[pair], cji[pair]))
+
+
+@kernel
+def gene_tables(moved: np.ndarray, own_cross: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """How each draw standardises each gene again: genes × 5 × draws.
+
+    The rows are ``a`` and ``b`` of the group, the same of the reference, and the gene's correlation
+    between the two. With them ``r_ij = a_i a_j Σ x_i x_j − b_i b_j``.
+    """
+    tables = np.empty((len(moved), 5, counts.shape[1]), float32)
+    for gene in range(len(moved)):
+        sums, squares, table = moved[gene, 0], moved[gene, 1], tables[gene]
+        for side in range(2):
+            sign, n, a, b = (
+                float32(1 - 2 * side),
+                counts[side],
+                table[2 * side],
+                table[2 * side + 1],
+            )
+            observed = n[0]
+            for draw in range(len(n)):
+                root = sign * sums[draw] / np.sqrt(n[draw])
+                spread = observed + sign * squares[draw] - root * root
+                scale = _ONE / np.sqrt(spread) if spread > _LEAST_VARIANCE * n[draw] else float32(0)
+                a[draw], b[draw] = scale, scale * root
+        total, a, b, c, d = own_cross[gene] * counts[0, 0], table[0], table[1], table[2], table[3]
+        cross = table[4]
+        for draw in range(len(cross)):
+            cross[draw] = total * a[draw] * c[draw] - b[draw] * d[draw]
+    return tables
+
+
+@kernel
+def unpaired_squares(
+    observed: np.ndarray,
+    moved: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    precision: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """``out[pair, draw] = d²``. ``rows`` and ``columns`` are :func:`gene_tables`."""
+    for pair in range(len(out)):
+        i, j, e, squares = rows[first[pair]], columns[second[pair]], moved[pair], out[pair]
+        xx, yy = observed[pair, 0], observed[pair, 1]
+        for b in range(len(squares)):
+            r = _clip((xx + e[b]) * i[0, b] * j[0, b] - i[1, b] * j[1, b])
+            s = _clip((yy - e[b]) * i[2, b] * j[2, b] - i[3, b] * j[3, b])
+            difference = _fisher_difference(r, s)
+            squares[b] = precision[b] * difference * difference
+
+
+@kernel
+def paired_squares(
+    observed: np.ndarray,
+    moved: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    precision: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """As :func:`unpaired_squares`, with two rows of ``moved`` for each pair."""
+    for pair in range(len(out)):
+        i, j, squares = rows[first[pair]], columns[second[pair]], out[pair]
+        e, f = moved[2 * pair], moved[2 * pair + 1]
+        xx, yy, xy, yx = observed[pair, 0], observed[pair, 1], observed[pair, 2], observed[pair, 3]
+        for b in range(len(squares)):
+            r = _clip((xx + e[b]) * i[0, b] * j[0, b] - i[1, b] * j[1, b])
+            s = _clip((yy - e[b]) * i[2, b] * j[2, b] - i[3, b] * j[3, b])
+            cij = (xy + f[b]) * i[0, b] * j[2, b] - i[1, b] * j[3, b]
+            cji = (yx - f[b]) * i[2, b] * j[0, b] - i[3, b] * j[1, b]
+            difference = _fisher_difference(r, s)
+            gain = _pairing_gain(_HALF * (r + s), i[4, b], j[4, b], cij, cji)
+            squares[b] = precision[b] * difference * difference * gain

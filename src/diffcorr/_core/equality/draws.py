@@ -1,0 +1,140 @@
+"""Relabellings as a matrix, so that one product gives every draw's sums."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import exp, lgamma, log
+
+import numpy as np
+
+from ..comparison import TwoGroups
+from ..resampling import Design, Relabellings
+
+#: The most draws that a call may ask for.
+MAX_PERMS = 100_000
+
+# A draw costs as much as it has units. Past this many, unpaired units move in random blocks.
+_MAX_UNITS = 512
+_BLOCKS = 256
+_LEAST_BLOCKS_OF_A_GROUP = 32
+
+# Fisher's variance 1/(n − 3) has no meaning for a relabelled group of a few tiny samples.
+_LEAST_SIZE = 3.5
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The observed labelling, as draw 0, and its relabellings.
+
+    A sum over the group in draw ``b`` is the observed sum plus ``Σ_u moves[u, b] · sum_u``, and the
+    reference loses as much. The group's units come first. In a matched design a unit is a sample,
+    and its sum is that of its observation in the group less that in the reference.
+    """
+
+    #: For the group and the reference: each observation's unit, numbered within that side.
+    units: tuple[np.ndarray, np.ndarray]
+    matched: bool
+    #: Units × draws: 1 where the unit joins the group, -1 where it leaves, else 0.
+    moves: np.ndarray
+    #: Sides × draws: the number of observations.
+    counts: np.ndarray
+    #: The inverse variance of an unpaired difference of Fisher transforms, in each draw.
+    precision: np.ndarray
+    relabellings: Relabellings
+    #: One over the number of distinct labellings: no p-value below it has a meaning.
+    least_pval: float
+
+    def __len__(self) -> int:
+        return len(self.precision)
+
+    @property
+    def edge(self) -> int:
+        """The edge of a tile whose sums by unit, and tables by draw, take a few megabytes."""
+        if len(self) == 1 and not self.matched:
+            return 512
+        return int(np.clip(min((2**22 / len(self.moves)) ** 0.5, 2**19 / len(self)), 8, 128))
+
+
+def observed_only(data: TwoGroups) -> Draws:
+    """The observed labelling alone."""
+    design = data.design
+    if not design.matched:
+        side = (~design.in_group[design.unit]).astype(int)
+        design = replace(design, unit=side, in_group=np.array([True, False]))
+    none = Relabellings(np.empty((0, len(design.in_group)), bool), exhaustive=False)
+    return _draws(data, design, none)
+
+
+def resampled(data: TwoGroups, n_perms: int, rng: np.random.Generator) -> Draws:
+    """The observed labelling and ``n_perms`` others, or all others where there are no more."""
+    design = data.design
+    if len(design.unpaired) <= _MAX_UNITS:
+        return _draws(data, design, design.relabellings(n_perms, rng, two_sided=True))
+    design, moving = _in_blocks(design, rng)
+    drawn = design.take(np.flatnonzero(moving[design.unit])).relabellings(
+        n_perms, rng, two_sided=False
+    )
+    in_group = np.tile(design.in_group, (len(drawn), 1))
+    in_group[:, moving] = drawn.in_group
+    return _draws(data, design, replace(drawn, in_group=in_group))
+
+
+def _in_blocks(design: Design, rng: np.random.Generator) -> tuple[Design, np.ndarray]:
+    """Merge unpaired units at random into blocks of one size, and say which blocks may move.
+
+    What is left over in a group stays there as one more unit. The exchanges of blocks are a
+    subgroup of all permutations, so the test stays exact.
+    """
+    free = design.unpaired
+    sides = sorted((rng.permutation(free[design.in_group[free] == s]) for s in (1, 0)), key=len)
+    n_small = len(sides[0])
+    wanted = max(_LEAST_BLOCKS_OF_A_GROUP, _BLOCKS * n_small // len(free))
+    size = max(1, -(-n_small // wanted))
+    block = np.arange(len(design.in_group))
+    left_over = []
+    for units, most in zip(sides, (wanted, _BLOCKS - n_small // size), strict=True):
+        n_moving = size * min(most, len(units) // size)
+        block[units[:n_moving]] = np.repeat(units[:n_moving:size], size)
+        block[units[n_moving:]] = units[n_moving:][:1]
+        left_over.extend(units[n_moving:][:1])
+    kept, block = np.unique(block, return_inverse=True)
+    merged = replace(
+        design, unit=block[design.unit], in_group=design.in_group[kept], pairs=block[design.pairs]
+    )
+    return merged, ~np.isin(kept, left_over)
+
+
+def _draws(data: TwoGroups, design: Design, relabellings: Relabellings) -> Draws:
+    labellings = np.vstack([design.in_group, relabellings.in_group])
+    change = labellings.astype(np.int8) - design.in_group
+    n_group, n_obs = data.group.n_obs, len(design.unit)
+    if design.matched:
+        order = design.pairs[:, 0]
+        number = np.empty(len(design.in_group), int)
+        number[design.pairs] = np.arange(len(order))[:, None]
+    else:
+        order = np.argsort(~design.in_group, kind="stable")
+        number = (
+            np.where(design.in_group, design.in_group.cumsum(), (~design.in_group).cumsum()) - 1
+        )
+    counts = n_group + change @ np.bincount(design.unit)
+    sizes = np.vstack([[data.group.n, data.reference.n], _sizes(design, relabellings.in_group)])
+    return Draws(
+        units=(number[design.unit[:n_group]], number[design.unit[n_group:]]),
+        matched=design.matched,
+        moves=np.ascontiguousarray(change[:, order].T, np.float32),
+        counts=np.array([counts, n_obs - counts], np.float32),
+        precision=(1 / (1 / (np.maximum(sizes, _LEAST_SIZE) - 3)).sum(axis=1)).astype(np.float32),
+        relabellings=relabellings,
+        least_pval=_least_pval(data.design),
+    )
+
+
+def _sizes(design: Design, labellings: np.ndarray) -> np.ndarray:
+    return np.reshape([design.sizes(labelling) for labelling in labellings], (-1, 2))
+
+
+def _least_pval(design: Design) -> float:
+    n, k = len(design.unpaired), int(design.in_group[design.unpaired].sum())
+    log_choices = lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1)
+    return exp(-log_choices - log(2) * (len(design.pairs) - (2 * k == n)))

@@ -1,0 +1,90 @@
+"""Null distributions of the statistics. A ``sample`` is the observed value, then the draws'."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special, stats
+
+from ..resampling import permutation_pval
+from .threshold import exceedance_moments
+
+#: What stands for a p-value too small for a float.
+TINY = 1e-300
+
+_LEAST_DRAWS_TO_FIT = 50
+_LEAST_SKEWNESS = 1e-3
+
+
+def counted_pval(sample: np.ndarray) -> np.ndarray:
+    """The permutation p-value; draws are along the first axis."""
+    return permutation_pval(sample[0], sample[1:])
+
+
+def fitted_pval(sample: np.ndarray) -> np.ndarray:
+    """The tail of a Pearson type III distribution with the draws' mean, variance and skewness.
+
+    A skewness below zero counts as zero, so the tail has no end. The draws overrule a fit that they
+    contradict: the result is at most one draw below the permutation p-value.
+    """
+    counted, null = counted_pval(sample), sample[1:]
+    mean = null.mean(axis=0)
+    deviations = null - mean
+    squares = deviations * deviations
+    spread = np.sqrt(squares.mean(axis=0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        skewness = np.maximum((squares * deviations).mean(axis=0) / spread**3, _LEAST_SKEWNESS)
+        shape = 4 / skewness**2
+        position = shape + np.sqrt(shape) * (sample[0] - mean) / spread
+        tail = special.gammaincc(shape, np.maximum(position, 0))
+    return np.where(_can_fit(null), np.maximum(tail, counted - 1 / len(sample)), counted)
+
+
+def dependent_pval(sample: np.ndarray, statistic: str) -> float:
+    """The tail of a Gumbel (for ``max``) or a normal distribution fitted to the draws."""
+    observed, null = sample[0], sample[1:]
+    if not _can_fit(null):
+        return float(counted_pval(sample))
+    if statistic == "max":
+        return float(stats.gumbel_r.sf(observed, *stats.gumbel_r.fit(null)))
+    return float(special.ndtr((null.mean() - observed) / null.std(ddof=1)))
+
+
+def independent_pval(
+    observed: float, statistic: str, n_pairs: int, threshold: float, weight: int
+) -> float:
+    """The tail where the pairs' ``d`` are independent and standard normal."""
+    if statistic == "max":
+        return float(-np.expm1(_log_all_below(observed, n_pairs)))
+    if statistic == "squares":
+        return float(special.ndtr((1 - observed) * np.sqrt(n_pairs / 2)))
+    mean, variance = exceedance_moments(threshold, weight)
+    if variance <= 0:
+        return 1.0
+    return float(special.ndtr((n_pairs * mean - observed) / np.sqrt(n_pairs * variance)))
+
+
+def extremal_index(maxima: np.ndarray, n_pairs: int) -> float:
+    """How many independent pairs would give the draws' ``max |d|``, as a share of ``n_pairs``."""
+    return float(1 / max(TINY, -_log_all_below(maxima, n_pairs).mean()))
+
+
+def cauchy_combination(pvals: Sequence[float]) -> float:
+    """One p-value from several that may depend on each other in any way."""
+    if len(pvals) == 1:
+        return pvals[0]
+    # A p-value of exactly 1, which discrete statistics give, would veto all others.
+    mean = np.mean(1 / np.tan(np.pi * np.minimum(pvals, 0.999)))
+    return float(np.arctan2(1, mean) / np.pi)
+
+
+def _can_fit(null: np.ndarray) -> np.ndarray:
+    """Whether the draws are many and spread out, not mostly one value."""
+    above_least = (null > null.min(axis=0) * (1 + 1e-4) + 1e-9).sum(axis=0)
+    return above_least >= _LEAST_DRAWS_TO_FIT
+
+
+def _log_all_below(level: np.ndarray | float, n_pairs: int) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return n_pairs * np.log1p(-2 * special.ndtr(-level))

@@ -1,0 +1,48 @@
+from __future__ import annotations
+
+import pandas as pd
+from anndata import AnnData
+
+from .._data.docs import shared_docs
+from .._data.results import load
+
+
+@shared_docs
+def equality(adata: AnnData, *, key: str = "dc_test_equality") -> pd.DataFrame:
+    """The gene sets that :func:`diffcorr.tl.test_equality` tested.
+
+    Parameters
+    ----------
+    {result}
+
+    Returns
+    -------
+    One row for each set and comparison, the most significant of a comparison first:
+
+    `gene_set`, `group`, `reference`, `n_genes`
+        The set, the comparison, and the number of genes tested.
+    `corr_group`, `corr_reference`
+        The mean correlation of the set's pairs.
+    `pval`, `pval_adj`
+        The Cauchy combination of the statistics' p-values, and its Benjamini–Hochberg adjustment
+        over the sets of the comparison.
+    `stat_<statistic>`, `pval_<statistic>`, `pval_adj_<statistic>`
+        The same for each statistic alone.
+    `threshold`
+        The threshold of `"exceedance"`.
+    `extremal_index`
+        The number of independent pairs that would give the same `max` under the null, as a share
+        of the set's pairs. NaN with `null="independent"`.
+    `top_gene_a`, `top_gene_b`, `top_corr_group`, `top_corr_reference`, `top_z`
+        The most changed pair, its correlations and its standardised difference.
+
+    Examples
+    --------
+    >>> import diffcorr as dc
+    >>> adata = dc.datasets.dense_change()
+    >>> dc.tl.test_equality(adata, {"all": adata.var_names}, "group")
+    >>> dc.get.equality(adata)[["gene_set", "group", "reference", "n_genes"]]
+      gene_set group reference  n_genes
+    0      all  case   control       50
+    """
+    return load(adata, key, "test_equality").table("equality")

@@ -1,0 +1,291 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy.stats import false_discovery_control
+
+from .._core.equality.draws import MAX_PERMS, observed_only, resampled
+from .._core.equality.sets import (
+    NULLS,
+    STATISTICS,
+    SetResult,
+    Settings,
+    are_independent,
+    compare_sets,
+)
+from .._data.annotations import Mask, grouping_columns
+from .._data.arguments import Seed, as_list, check_integer, check_option, generator
+from .._data.docs import shared_docs
+from .._data.gene_sets import GeneSets, matched_sets, named_sets
+from .._data.messages import counted, logger, some, warn
+from .._data.pitfalls import warn_of_few_relabellings
+from .._data.results import check_destination, load, store, stored_keys
+from .._data.study import Correlation, Covariates, Groups, Label, select, stored_arguments
+
+# Arguments that are taken from `mine` together, unless one of them is off these defaults.
+_INHERITED: tuple[dict[str, Any], ...] = (
+    {"groups": "all", "reference": "rest"},
+    {"layer": None, "use_raw": False},
+    {"mask_obs": None},
+    {"sample_key": None},
+    {"covariates": None},
+    {"correlation": "pearson"},
+)
+
+
+@shared_docs
+def test_equality(
+    adata: AnnData,
+    gene_sets: GeneSets,
+    groupby: str | None = None,
+    *,
+    groups: Groups = "all",
+    reference: Label = "rest",
+    layer: str | None = None,
+    use_raw: bool = False,
+    mask_var: Mask = None,
+    mask_obs: Mask = None,
+    sample_key: str | None = None,
+    covariates: Covariates = None,
+    correlation: Correlation = "pearson",
+    statistics: str | Sequence[str] = ("squares", "max", "exceedance"),
+    null: Literal["fitted", "permutation", "dependent", "independent"] = "fitted",
+    n_perms: int = 1000,
+    threshold: float | Literal["auto"] = "auto",
+    weight: Literal[0, 1] = 0,
+    min_genes: int = 5,
+    max_genes: int = 1000,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    key_added: str = "dc_test_equality",
+    copy: bool = False,
+) -> AnnData | None:
+    r"""Test whether each gene set has the same correlation matrix in two groups.
+
+    Each pair of a set's genes gets a standardised difference of its two correlations,
+
+    .. math:: d = \frac{\operatorname{atanh} r_1 - \operatorname{atanh} r_2}
+                       {\sqrt{(1 - \psi) \left(\frac{1}{n_1 - 3} + \frac{1}{n_2 - 3}\right)}},
+
+    where :math:`\psi` is the correlation between the two estimates if every sample has one
+    observation in each group, and 0 otherwise. Statistics of all :math:`d` are compared with their
+    values when the labels are exchanged. See :doc:`/methods/equality`.
+
+    Cliques that :func:`~diffcorr.tl.mine` found in the same observations were chosen for their
+    difference, so their p-values here mean nothing. Test them in a second cohort.
+
+    Parameters
+    ----------
+    {adata}
+    gene_sets
+        A mapping from names to genes, one list of genes, the path of a GMT file, or a table with
+        the columns `source` and `target`. Unknown and repeated genes are dropped.
+    groupby
+        The column of `.obs` that holds the groups. Without it, the comparison is that of the last
+        :func:`~diffcorr.tl.mine`, and so are the matrix, `mask_obs`, `sample_key`, `covariates` and
+        `correlation` where they are left at their defaults.
+    {selection}
+    statistics
+        Any of `"squares"`, the mean of :math:`d^2`, for changes in many pairs; `"max"`, the largest
+        :math:`|d|`, for changes in few; `"exceedance"`, the sum of :math:`(|d| - uw)^2` over
+        :math:`|d| > u`; and `"higher_criticism"`, the largest standardised exceedance over a grid
+        of :math:`u`, whose p-value is always counted from the draws.
+    null
+        `"fitted"` reads p-values off a Pearson type III distribution fitted to the draws, so they
+        can be far below `1 / n_perms`. `"permutation"` counts the draws. `"dependent"` fits a
+        normal or Gumbel distribution, which is less accurate in the tail. `"independent"` makes no
+        draws, and is far too liberal on correlated genes.
+    n_perms
+        The number of draws, up to 100,000. A design with no more labellings than that is
+        enumerated, and its p-values are counted.
+    threshold
+        The threshold :math:`u` of `"exceedance"`; `"auto"` chooses one for each set.
+    weight
+        The weight :math:`w` of the exceedances: 1 favours a few large changes.
+    min_genes
+        Sets with fewer usable genes are left out.
+    max_genes
+        Sets with more genes in the data are left out. Time grows with the square of a set's size.
+    {rng}
+    {run}
+
+    Returns
+    -------
+    `None`, or the changed copy if `copy=True`. Sets this field:
+
+    `adata.uns[key_added]`
+        The parameters, the genes tested, and the tables that :func:`diffcorr.get.equality` and
+        :func:`diffcorr.get.excluded` return.
+
+    Examples
+    --------
+    >>> import diffcorr as dc
+    >>> adata = dc.datasets.dense_change()
+    >>> gene_sets = {"rewired": adata.var_names[30:], "unchanged": adata.var_names[:20]}
+    >>> dc.tl.test_equality(adata, gene_sets, "group")
+    >>> dc.get.equality(adata).query("pval_adj < 0.05")["gene_set"].tolist()
+    ['rewired']
+    """
+    check_destination(adata, key_added, copy)
+    settings = _settings(statistics, null, threshold, weight)
+    check_integer("n_perms", n_perms, 1, MAX_PERMS)
+    check_integer("min_genes", min_genes, 2)
+    check_integer("max_genes", max_genes, min_genes)
+    random, named = generator(rng), named_sets(gene_sets)
+    arguments: dict[str, Any] = {
+        "groupby": groupby,
+        "groups": groups,
+        "reference": reference,
+        "layer": layer,
+        "use_raw": use_raw,
+        "mask_obs": mask_obs,
+        "sample_key": sample_key,
+        "covariates": covariates,
+        "correlation": correlation,
+    }
+    if groupby is None:
+        arguments |= _from_last_mine(adata, arguments)
+    study = select(adata, **arguments, mask_var=mask_var, n_jobs=n_jobs)
+    sets = matched_sets(named, study.expression, min_genes, max_genes, study.exclusions)
+    study.warn_of_pitfalls()
+
+    rows, members, dependent = [], [], False
+    for comparison in study.comparisons if sets.members else []:
+        data = study.prepare(comparison, sets.genes)
+        tested = sets.among(data.usable, study.exclusions, str(comparison))
+        if not tested:
+            continue
+        data, names = data.take(data.usable), study.genes[sets.genes[data.usable]].to_numpy()
+        if null == "independent":
+            draws = observed_only(data)
+        else:
+            draws = resampled(data, n_perms, random)
+            warn_of_few_relabellings(draws.relabellings, 0.05, comparison)
+        results = compare_sets(data, list(tested.values()), draws, settings, n_jobs)
+        for (name, genes), result in zip(tested.items(), results, strict=True):
+            row = (name, comparison.group, comparison.reference)
+            rows.append((*row, len(genes), *_cells(result, names)))
+            members.extend((*row, gene) for gene in names[genes])
+        dependent |= null == "independent" and not are_independent(data, results)
+    if dependent:
+        warn(
+            '`null="independent"` assumes uncorrelated genes and independent observations, which '
+            'these are not, so its p-values are far too small. Use `null="fitted"`.'
+        )
+
+    table = _table(rows, settings.statistics)
+    logger.info(
+        "%s of %s at an FDR of 0.05; dc.get.equality(adata) gives the table.",
+        f"{(table['pval_adj'] <= 0.05).sum():,}",
+        counted(len(table), "test") + " of gene sets are significant",
+    )
+    params = {
+        "statistics": settings.statistics,
+        "null": null,
+        "n_perms": n_perms,
+        "threshold": threshold,
+        "weight": weight,
+        "min_genes": min_genes,
+        "max_genes": max_genes,
+        "rng": rng,
+    }
+    tables = {
+        "equality": table,
+        "members": pd.DataFrame(members, columns=["gene_set", "group", "reference", "gene"]),
+        "excluded": study.exclusions.report(),
+    }
+    return store(
+        adata,
+        key_added,
+        tool="test_equality",
+        params=study.params | params,
+        tables=tables,
+        copy=copy,
+    )
+
+
+test_equality.__test__ = False  # type: ignore[attr-defined]
+
+
+def _settings(statistics: Any, null: str, threshold: Any, weight: int) -> Settings:
+    chosen = as_list(statistics)
+    if not chosen:
+        raise ValueError(f"`statistics` is empty. Choose from {some(STATISTICS)}.")
+    for name in chosen:
+        check_option("statistics", name, STATISTICS)
+    check_option("null", null, NULLS)
+    check_option("weight", weight, (0, 1))
+    if null == "independent" and "higher_criticism" in chosen:
+        raise ValueError('"higher_criticism" needs draws, and `null="independent"` makes none.')
+    automatic = isinstance(threshold, str) and threshold == "auto"
+    if not automatic and not (isinstance(threshold, Real) and 0 <= float(threshold) < np.inf):
+        raise ValueError(f'`threshold` must be "auto" or a number from 0, not {threshold!r}.')
+    fixed = None if automatic else float(threshold)
+    return Settings(list(dict.fromkeys(chosen)), null, fixed, int(weight))
+
+
+def _from_last_mine(adata: AnnData, given: dict[str, Any]) -> dict[str, Any]:
+    keys = stored_keys(adata, "mine")
+    mined = stored_arguments(adata, load(adata, keys[-1]).params) if keys else {"groupby": None}
+    if mined["groupby"] is None:
+        cause = "the last `dc.tl.mine` mined one group" if keys else "`dc.tl.mine` has not been run"
+        raise ValueError(
+            f"`groupby` is needed, since {cause}. Columns of `.obs` that could serve: "
+            f"{some(grouping_columns(adata), 10) or 'none'}."
+        )
+    taken = {"groupby": mined["groupby"]}
+    for defaults in _INHERITED:
+        if all(_is_default(given[name], value) for name, value in defaults.items()):
+            taken |= {
+                name: mined[name]
+                for name, value in defaults.items()
+                if not _is_default(mined[name], value) and not _is_default(mined[name], [])
+            }
+    shown = (
+        f"{name}={'<array>' if isinstance(value, np.ndarray) else repr(value)}"
+        for name, value in taken.items()
+    )
+    logger.warning("Using the comparison of %r: %s.", keys[-1], ", ".join(shown))
+    return taken
+
+
+def _is_default(value: object, default: object) -> bool:
+    return isinstance(value, type(default)) and value == default
+
+
+def _cells(result: SetResult, names: np.ndarray) -> list[Any]:
+    description = result.description
+    return [
+        *description.mean_correlations,
+        result.pval,
+        *result.statistics,
+        *result.pvals,
+        result.threshold,
+        result.extremal_index,
+        *names[list(description.top_pair)],
+        *description.top_values,
+    ]
+
+
+def _table(rows: list[tuple[Any, ...]], statistics: Sequence[str]) -> pd.DataFrame:
+    pvals = [f"pval_{name}" for name in statistics]
+    types = {
+        **dict.fromkeys(["gene_set", "group", "reference"], object),
+        "n_genes": int,
+        **dict.fromkeys(["corr_group", "corr_reference", "pval"], float),
+        **dict.fromkeys([*(f"stat_{name}" for name in statistics), *pvals], float),
+        **dict.fromkeys(["threshold", "extremal_index"], float),
+        **dict.fromkeys(["top_gene_a", "top_gene_b"], object),
+        **dict.fromkeys(["top_corr_group", "top_corr_reference", "top_z"], float),
+    }
+    table = pd.DataFrame(rows, columns=list(types)).astype(types)
+    comparison = pd.factorize(table["group"])[0]
+    for name in ["pval", *pvals]:
+        adjusted = table[name].groupby(comparison).transform(false_discovery_control)
+        table.insert(table.columns.get_loc(name) + 1, name.replace("pval", "pval_adj"), adjusted)
+    return table.iloc[np.lexsort((table["pval"], comparison))]
