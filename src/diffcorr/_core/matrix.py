@@ -15,7 +15,7 @@ from .parallel import Sealed, call_as_task, run_tasks, sending_data
 Result = TypeVar("Result")
 
 #: ``function(shared, tile, positions)``: a dense tile, and the selected rows that it holds.
-TileFunction = Callable[[Any, np.ndarray, slice], Result]
+TileFunction = Callable[[Any, Any, slice], Result]
 
 TILE_VALUES = 2**20
 _TILES_PER_TASK = 4
@@ -88,6 +88,10 @@ class Matrix:
             values[positions] = tile
         return values
 
+    def column_means(self) -> np.ndarray:
+        """Each gene's mean."""
+        return self.reduce(_column_sums, None, keep_sparse=True) / len(self.rows)
+
     def map(self, function: TileFunction[Result], shared: Any) -> Iterator[tuple[slice, Result]]:
         """Yield each tile's positions and ``function(shared, tile, positions)``, in row order."""
         job = _Job(function, shared, self.genes, TILE_VALUES, None)
@@ -101,12 +105,15 @@ class Matrix:
         shared: Any,
         combine: Callable[[Result, Result], Result] = add,
         tile_values: int = TILE_VALUES,
+        *,
+        keep_sparse: bool = False,
     ) -> Result:
         """Combine ``function(shared, tile, positions)`` over all tiles, in row order.
 
-        A tile is a fresh float64 array of about ``tile_values`` values.
+        A tile is a fresh float64 array of about ``tile_values`` values, or with ``keep_sparse``
+        a CSR matrix where the source is sparse.
         """
-        job = _Job(function, shared, self.genes, tile_values, combine)
+        job = _Job(function, shared, self.genes, tile_values, combine, keep_sparse)
         if not is_dask(self.source):
             return reduce(combine, self._local_parts(job))
         import dask
@@ -150,6 +157,7 @@ class _Job:
     genes: np.ndarray
     tile_values: int
     combine: Callable[[Any, Any], Any] | None
+    keep_sparse: bool = False
 
     @property
     def tile_rows(self) -> int:
@@ -170,7 +178,9 @@ def _run_part(job: _Job, block: Any, rows: np.ndarray, offset: int) -> Any:
     def results() -> Iterator[tuple[slice, Any]]:
         for start in range(0, len(rows), job.tile_rows):
             tile = _tile(block, rows[start : start + job.tile_rows], job.genes)
-            positions = slice(offset + start, offset + start + len(tile))
+            if not (job.keep_sparse and sparse.issparse(tile)):
+                tile = np.ascontiguousarray(dense(tile), dtype=np.float64)
+            positions = slice(offset + start, offset + start + tile.shape[0])
             yield positions, job.function(job.shared, tile, positions)
 
     if job.combine is None:
@@ -178,7 +188,7 @@ def _run_part(job: _Job, block: Any, rows: np.ndarray, offset: int) -> Any:
     return reduce(job.combine, (result for _, result in results()))
 
 
-def _tile(block: Any, rows: np.ndarray, genes: np.ndarray) -> np.ndarray:
+def _tile(block: Any, rows: np.ndarray, genes: np.ndarray) -> Any:
     if np.array_equal(genes, np.arange(block.shape[1])):
         tile = block[rows]
     elif sparse.issparse(block):
@@ -188,12 +198,16 @@ def _tile(block: Any, rows: np.ndarray, genes: np.ndarray) -> np.ndarray:
     else:
         tile = np.take(block[rows], genes, axis=1)
     if sparse.issparse(tile):
-        tile = tile.astype(np.float64)
-    return np.ascontiguousarray(dense(tile), dtype=np.float64)
+        tile.data = tile.data.astype(np.float64, copy=False)
+    return tile
 
 
 def _keep_tile(_: None, tile: np.ndarray, __: slice) -> np.ndarray:
     return tile
+
+
+def _column_sums(_: None, tile: Any, __: slice) -> np.ndarray:
+    return np.asarray(tile.sum(axis=0)).ravel()
 
 
 def _compute(parts: list[Any]) -> Iterator[Any]:

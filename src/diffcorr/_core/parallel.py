@@ -80,7 +80,9 @@ def run_tasks(
     pool = (
         _threads(function, shared, n_jobs) if client is None else _cluster(function, shared, client)
     )
-    bar = tqdm(total=len(tasks), desc=progress, disable=progress is None, delay=1.5, leave=False)
+    # Unless told ``disable`` here, tqdm follows the environment's TQDM_DISABLE.
+    shown = {"desc": progress} if progress else {"disable": True}
+    bar = tqdm(total=len(tasks), delay=1.5, mininterval=0.5, leave=False, **shown)
     with single_threaded_blas, pool as (submit, width), bar:
         waiting = iter(tasks)
         running = deque(submit(task) for task in islice(waiting, 2 * width))

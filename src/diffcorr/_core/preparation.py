@@ -74,6 +74,10 @@ class Standardiser:
     #: The residual's root mean square; 0 for a constant gene, whose prepared values are 0.
     scale: np.ndarray
 
+    @property
+    def inverse_scale(self) -> np.ndarray:
+        return np.divide(1, self.scale, out=np.zeros_like(self.scale), where=self.scale > 0)
+
     def residuals(self, tile: np.ndarray, positions: slice | np.ndarray) -> np.ndarray:
         """Remove means and covariates from ``tile``, in place."""
         centre(tile, self.strata[positions], self.means)
@@ -86,7 +90,7 @@ class Standardiser:
     ) -> np.ndarray:
         """Prepared values, genes × observations. ``tile`` is overwritten."""
         tile = self.residuals(tile, positions)
-        tile *= np.divide(1, self.scale, out=np.zeros_like(self.scale), where=self.scale > 0)
+        tile *= self.inverse_scale
         return np.ascontiguousarray(tile.T, dtype=dtype)
 
 
@@ -158,6 +162,15 @@ class Group:
         job = (self.standardise, function, shared)
         return self.matrix.reduce(_on_prepared_tile, job, combine, tile_values)
 
+    def correlate(self, weights: np.ndarray) -> np.ndarray:
+        """``R @ weights`` for a whole group, in one pass, without ``R`` or dense data."""
+        inverse_scale = self.standardise.inverse_scale[:, None]
+        shared = (self.standardise, weights * inverse_scale)
+        products = self.matrix.reduce(
+            _products, shared, tile_values=4 * TILE_VALUES, keep_sparse=True
+        )
+        return products * inverse_scale / self.n_obs
+
 
 def prepare(matrix: Matrix, nuisance: Nuisance) -> Group:
     """Fit the preparation of one group, in two passes over ``matrix``."""
@@ -208,3 +221,12 @@ def _prepared_tile(
 def _on_prepared_tile(shared: tuple[Any, ...], tile: np.ndarray, positions: slice) -> Any:
     standardise, function, argument = shared
     return function(argument, standardise(tile, positions), positions)
+
+
+def _products(shared: tuple[Standardiser, np.ndarray], tile: Any, positions: slice) -> np.ndarray:
+    standardise, weights = shared
+    scores = tile @ weights
+    scores -= (standardise.means @ weights)[standardise.strata[positions]]
+    scores -= standardise.basis[positions] @ (standardise.slopes @ weights)
+    # Over all tiles the scores are orthogonal to what was removed, so the raw values serve here.
+    return tile.T @ scores

@@ -104,14 +104,16 @@ def _decode(content: bytes, path: Path) -> str:
         if b"\0" not in content:
             line = content.count(b"\n", 0, error.start) + 1
             logger.warning(
-                "%s, line %d: not UTF-8, so the file is read as Windows-1252.", path, line
+                "%s, line %d: not UTF-8, so read as Windows-1252. Check the names.",
+                path,
+                line,
             )
         return content.decode("cp1252", errors="replace")
 
 
 def _parse(line: str) -> tuple[str, list[str]]:
     """A line's set name and genes; the name of a blank line is empty."""
-    line = line.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
+    line = line.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ").rstrip("\x1a")
     if re.search(r"[\x00-\x08]", line):
         raise ValueError("this is binary data, not a GMT file; save it as tab-separated text")
     fields = _fields(line)

@@ -97,6 +97,14 @@ class Study:
             )
         return nuisance
 
+    def mean_expression(self, rows: np.ndarray, gene_sets: Sequence[np.ndarray]) -> list[float]:
+        """Each set's mean over ``rows``, on the input's own scale."""
+        if not gene_sets:
+            return []
+        genes = np.unique(np.concatenate(gene_sets))
+        means = self.expression.matrix.take(rows, genes).column_means()
+        return [float(means[np.searchsorted(genes, members)].mean()) for members in gene_sets]
+
     def _prepare(
         self, name: str, rows: np.ndarray, nuisance: Nuisance, genes: np.ndarray | None
     ) -> Group:

@@ -1,0 +1,1 @@
+"""Differential correlation mining; :func:`.rounds.mine_cliques` is the way in."""

@@ -1,0 +1,56 @@
+"""Calibration by splitting: candidates from one half of the observations, tested on the other."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .member_tests import welch
+from .settings import Candidate
+from .sides import HeldSide
+
+
+def halves(side: HeldSide, rng: np.random.Generator) -> list[HeldSide]:
+    """Two random halves of the observations, each standardised."""
+    parts = np.array_split(rng.permutation(side.values.shape[1]), 2)
+    return [HeldSide.of(np.take(side.values, np.sort(part), axis=1), side.n / 2) for part in parts]
+
+
+def set_test(sides: Sequence[HeldSide], members: np.ndarray) -> tuple[float, float]:
+    """The z-score and p-value of a set's mean correlation being higher on the first side.
+
+    An observation's influence on that mean is the mean of ``ψ`` over the members:
+    ``((Σ_j U_j)² − Σ_j U_j² Σ_i r_ij) / (k (k − 1))``.
+    """
+    n_pairs = len(members) * (len(members) - 1)
+    means, taus = [], []
+    for side in sides:
+        block = side.values[members].astype(np.float64)
+        total, squares = block.sum(axis=0), block**2
+        row_sums = block @ total / len(total)
+        means.append((row_sums.sum() - squares.mean(axis=1).sum()) / n_pairs)
+        taus.append(np.mean(((total**2 - row_sums @ squares) / n_pairs) ** 2))
+    z, pval = welch(means[0] - sum(means[1:]), taus, sides)
+    return float(z), float(pval)
+
+
+def held_out(
+    candidates: list[Candidate], holdouts: Sequence[Sequence[HeldSide]]
+) -> list[Candidate]:
+    """The candidates with their weakest result in ``holdouts``, adjusted by Holm's method."""
+    results = [min(set_test(sides[:: c.sign], c.members) for sides in holdouts) for c in candidates]
+    pvals = holm(np.array([pval for _, pval in results]))
+    return [
+        replace(candidate, z_holdout=z, pval=max(float(pval), np.finfo(float).tiny))
+        for candidate, (z, _), pval in zip(candidates, results, pvals, strict=True)
+    ]
+
+
+def holm(pvals: np.ndarray) -> np.ndarray:
+    """Holm's step-down adjustment."""
+    order = np.argsort(pvals)
+    adjusted = np.empty(len(pvals))
+    adjusted[order] = np.maximum.accumulate(pvals[order] * np.arange(len(pvals), 0, -1))
+    return np.minimum(adjusted, 1)

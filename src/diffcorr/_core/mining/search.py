@@ -1,0 +1,90 @@
+"""One round of the search: every start, in every direction asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..parallel import run_tasks
+from ..resampling import child_seeds
+from .settings import Candidate, Settings
+from .sides import HeldSide
+from .starts import MAX_GENES_FOR_ALL_ROWS, FisherRows, spectral_starts, swap_starts
+from .update import converge
+
+#: Sets whose intersection is this share of their union count as the same.
+NEARLY_SAME = 0.8
+
+
+class Trail:
+    """The sets that earlier starts passed through. A start that comes near one is merged."""
+
+    def __init__(self, n_genes: int) -> None:
+        self._n_genes = n_genes
+        self._earlier: list[tuple[int, int]] = []
+        self._current: list[tuple[int, int]] = []
+
+    def visit(self, members: np.ndarray) -> bool:
+        """Note that the current start reached ``members``; whether an earlier one came near."""
+        mask = np.zeros(self._n_genes, bool)
+        mask[members] = True
+        bits, size = int.from_bytes(np.packbits(mask).tobytes()), len(members)
+        self._current.append((bits, size))
+        least, most = NEARLY_SAME * size, size / NEARLY_SAME
+        return any(
+            (bits & other).bit_count() * (1 + NEARLY_SAME) >= NEARLY_SAME * (size + other_size)
+            for other, other_size in self._earlier
+            if least <= other_size <= most
+        )
+
+    def next_start(self) -> None:
+        self._earlier += self._current
+        self._current = []
+
+
+def search(
+    sides: Sequence[HeldSide], settings: Settings, rng: np.random.Generator, n_jobs: int | None
+) -> list[Candidate]:
+    """The distinct sets at which the starts settle, by falling evidence."""
+    n_genes = len(sides[0].values)
+    if n_genes < settings.min_size:
+        return []
+    rows = None
+    if settings.init is None:
+        starts = spectral_starts(sides, _start_size(settings, n_genes), rng)
+        if settings.n_starts and n_genes <= MAX_GENES_FOR_ALL_ROWS:
+            rows = FisherRows.full(sides, n_jobs)
+    else:
+        start = np.flatnonzero(settings.init)
+        starts = dict.fromkeys(settings.signs, [start] if len(start) > 1 else [])
+    seeds = child_seeds(rng, len(settings.signs))
+    tasks = [(sign, starts[sign], seed) for sign, seed in zip(settings.signs, seeds, strict=True)]
+    found = run_tasks(_search_direction, (sides, settings, rows), tasks, n_jobs=n_jobs, local=True)
+    return by_evidence([candidate for candidates in found for candidate in candidates])
+
+
+def by_evidence(candidates: list[Candidate]) -> list[Candidate]:
+    return sorted(candidates, key=lambda candidate: -candidate.evidence)
+
+
+def _start_size(settings: Settings, n_genes: int) -> int:
+    return min(settings.init_size, max(2, n_genes // 2))
+
+
+def _search_direction(
+    shared: tuple[Sequence[HeldSide], Settings, FisherRows | None],
+    task: tuple[int, list[np.ndarray], int],
+) -> list[Candidate]:
+    (sides, settings, rows), (sign, starts, seed) = shared, task
+    n_genes = len(sides[0].values)
+    if settings.init is None:
+        size, rng = _start_size(settings, n_genes), np.random.default_rng(seed)
+        rows = rows or FisherRows.empty(n_genes, size)
+        starts = swap_starts(sides, rows, sign, size, settings.n_starts, rng) + starts
+    trail, found = Trail(n_genes), []
+    for start in starts:
+        if (candidate := converge(sides, start, sign, settings, trail.visit)) is not None:
+            found.append(candidate)
+        trail.next_start()
+    return found

@@ -1,0 +1,39 @@
+"""The observations that permutation calibration reads where there are too many."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..resampling import Design
+
+# A group this many times the size of the other adds little precision and much time.
+_MAX_RATIO = 10
+_ALWAYS_AFFORDABLE = 1000
+_MIN_PER_SAMPLE = 10
+
+
+def subsample(design: Design, max_obs: int, rng: np.random.Generator) -> np.ndarray:
+    """A random choice of the design's observations, in order; all of them where that is cheap.
+
+    Samples of several observations are all kept, and cut to one limit whatever their group, so
+    that they stay exchangeable and the small ones lose nothing.
+    """
+    in_group = design.in_group[design.unit]
+    sizes = np.bincount(design.unit)
+    smaller = min(in_group.sum(), (~in_group).sum())
+    most = min(max_obs, max(_MAX_RATIO * smaller, _ALWAYS_AFFORDABLE))
+    if sizes.max() == 1 and len(design.pairs) == 0:
+        return at_most(in_group.astype(int), most, rng)
+    limit, too_many = _MIN_PER_SAMPLE, sizes.max() + 1
+    while too_many - limit > 1:
+        middle = (limit + too_many) // 2
+        totals = np.bincount(design.in_group, np.minimum(sizes, middle))
+        limit, too_many = (middle, too_many) if totals.max() <= most else (limit, middle)
+    return at_most(design.unit, limit, rng)
+
+
+def at_most(labels: np.ndarray, limit: int, rng: np.random.Generator) -> np.ndarray:
+    """The positions of at most ``limit`` random observations of each label, in order."""
+    order = np.lexsort((rng.random(len(labels)), labels))
+    rank = np.arange(len(labels)) - np.searchsorted(labels[order], labels[order])
+    return np.sort(order[rank < limit])

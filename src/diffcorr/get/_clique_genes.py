@@ -1,0 +1,43 @@
+from __future__ import annotations
+
+import pandas as pd
+from anndata import AnnData
+
+from .._data.docs import shared_docs
+from .._data.messages import unknown
+from .._data.results import load
+from ._cliques import cliques
+
+
+@shared_docs
+def clique_genes(
+    adata: AnnData, clique: str | None = None, *, key: str = "dc_mine"
+) -> pd.DataFrame:
+    """The members of the cliques that :func:`diffcorr.tl.mine` found, strongest first.
+
+    Parameters
+    ----------
+    {result}
+    clique
+        One clique or candidate; by default, all cliques.
+
+    Returns
+    -------
+    One row for each member: its `clique`, the `gene`, its mean correlation with the other members
+    in each group (`corr_group`, `corr_reference`), and the `z` and one-sided `pval` of that
+    difference. The members were chosen for these values, so they rank genes but are no tests.
+
+    Examples
+    --------
+    >>> import diffcorr as dc
+    >>> adata = dc.datasets.planted_cliques(n_genes=100, size=20)
+    >>> dc.tl.mine(adata, "group")
+    >>> members = dc.get.clique_genes(adata, "clique_1")
+    >>> bool(adata.var.loc[members["gene"], "planted"].all())
+    True
+    """
+    table = load(adata, key, "mine").table("members")
+    if clique is not None and clique not in set(table["clique"]):
+        raise unknown("clique", clique, table["clique"].unique())
+    wanted = cliques(adata, key=key)["clique"] if clique is None else [clique]
+    return table[table["clique"].isin(wanted)].reset_index(drop=True)

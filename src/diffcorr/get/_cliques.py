@@ -1,0 +1,57 @@
+from __future__ import annotations
+
+import pandas as pd
+from anndata import AnnData
+
+from .._data.arguments import check_probability
+from .._data.docs import shared_docs
+from .._data.results import load
+
+
+@shared_docs
+def cliques(adata: AnnData, *, key: str = "dc_mine", max_pval: float | None = None) -> pd.DataFrame:
+    """The cliques that :func:`diffcorr.tl.mine` found, best first.
+
+    Parameters
+    ----------
+    {result}
+    max_pval
+        The largest p-value to list; by default, the one `mine` was run with. A larger one adds
+        the candidates of the last round, which were not significant, as `candidate_1` and so on.
+
+    Returns
+    -------
+    One row for each clique, with the columns:
+
+    `clique`, `group`, `reference`, `higher_in`, `n_genes`
+        Its name, the comparison, the group in which it is more correlated, and its size.
+    `corr_group`, `corr_reference`
+        The mean correlation of its pairs of genes in each group.
+    `evidence`, `pval`
+        The sum of its ten largest member z-scores over ten, and the p-value that allows for the
+        search. With `calibration="none"`, `pval` is NaN.
+    `top_obs_share`
+        The share of its correlation, where that is higher, that three observations supply. Above
+        about a half, it rests on outliers.
+    `ended`
+        How its search ended: `fixed_point`, `cycle` or `max_iter`.
+    `mean_group`, `mean_reference`
+        The mean expression of its genes. In counts, a higher level alone raises correlation.
+    `z_holdout`
+        With `calibration="split"`, the z-score of its mean correlation in the held-out half.
+
+    Examples
+    --------
+    >>> import diffcorr as dc
+    >>> adata = dc.datasets.planted_cliques(n_genes=100, size=20)
+    >>> dc.tl.mine(adata, "group")
+    >>> dc.get.cliques(adata)[["clique", "group", "reference", "n_genes"]]
+         clique group reference  n_genes
+    0  clique_1  case   control       20
+    """
+    table = load(adata, key, "mine").table("cliques")
+    listed = table.pop("reported")
+    if max_pval is not None:
+        check_probability("max_pval", max_pval)
+        listed = ~(table["pval"] > max_pval)
+    return table[listed].reset_index(drop=True)

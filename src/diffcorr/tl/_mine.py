@@ -1,0 +1,230 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Literal
+
+import numpy as np
+from anndata import AnnData
+
+from .._core.mining.rounds import Mined, mine_cliques
+from .._core.mining.settings import Settings
+from .._core.resampling import child_seeds
+from .._data.annotations import Mask
+from .._data.arguments import Seed, generator
+from .._data.clique_tables import Finding, calibration_tables, clique_tables, findings, first_clique
+from .._data.comparisons import Comparison
+from .._data.docs import shared_docs
+from .._data.messages import counted, logger
+from .._data.mining_options import check_genes, check_settings, settings_for, start_mask
+from .._data.pitfalls import warn_of_few_relabellings
+from .._data.residual_layer import residual_layer
+from .._data.results import check_destination, store
+from .._data.study import Correlation, Covariates, Groups, Label, Study, select
+
+
+@shared_docs
+def mine(
+    adata: AnnData,
+    groupby: str | None,
+    *,
+    groups: Groups = "all",
+    reference: Label = "rest",
+    layer: str | None = None,
+    use_raw: bool = False,
+    mask_var: Mask = None,
+    mask_obs: Mask = None,
+    sample_key: str | None = None,
+    covariates: Covariates = None,
+    correlation: Correlation = "pearson",
+    direction: Literal["both", "up", "down"] = "both",
+    init: Iterable[str] | None = None,
+    init_size: int = 30,
+    n_starts: int = 10,
+    min_size: int = 5,
+    max_cliques: int = 10,
+    max_iter: int = 50,
+    alpha: float = 0.05,
+    fdr: Literal["by", "bh", "paper"] = "by",
+    test: Literal["moment", "elliptical", "classic"] = "moment",
+    calibration: Literal["auto", "permutation", "split", "none"] = "auto",
+    n_perms: int = 99,
+    max_pval: float = 0.05,
+    max_obs: int = 5000,
+    residualize: bool = True,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    key_added: str = "dc_mine",
+    copy: bool = False,
+) -> AnnData | None:
+    r"""Find gene sets (cliques) that are more correlated in one group than in another.
+
+    From each start, a set is replaced by the genes whose mean correlation :math:`\bar r` with it
+    differs between the groups, until it no longer changes:
+
+    .. math:: z_i = \frac{\bar r_i^{(1)} - \bar r_i^{(2)}}
+              {\sqrt{\tau_i^{(1)} / (n_1 - 3) + \tau_i^{(2)} / (n_2 - 3)}}
+
+    Such a search finds sets in noise too, so each clique gets a p-value that allows for the whole
+    search. The best clique's factor is then removed and the search repeated. See
+    :doc:`/methods/mine`.
+
+    Parameters
+    ----------
+    {adata}
+    groupby
+        The column of `.obs` that names the groups. `None` finds correlated sets in one group.
+    {selection}
+    direction
+        `"up"` for cliques more correlated in the group, `"down"` in the reference, or `"both"`.
+    init
+        Genes to start from, in place of the automatic starts. The p-value holds only if they were
+        chosen without these data's group labels.
+    init_size
+        The number of genes in an automatic start.
+    n_starts
+        The number of greedy starts in each direction. Six more come from eigenvectors.
+    min_size
+        The fewest genes in a clique.
+    max_cliques
+        The most cliques in each comparison.
+    max_iter
+        The most updates of one start.
+    alpha
+        The false discovery rate at which an update admits genes.
+    fdr
+        Benjamini–Yekutieli (`"by"`), Benjamini–Hochberg (`"bh"`) or the paper's printed rule.
+    test
+        How a gene is tested against a set: `"moment"` assumes no distribution, `"elliptical"`
+        assumes normal data, and `"classic"` takes the largest Fisher difference.
+    calibration
+        `"permutation"` repeats the search on relabelled data. `"split"` searches half of the
+        observations and tests on the other half. `"auto"` splits where there is no `sample_key`
+        and both groups have 1,000 observations. `"none"` gives no p-values and often reports
+        cliques where there are none.
+    n_perms
+        The number of relabellings. They stop early once nothing can be significant.
+    max_pval
+        The largest p-value of a reported clique; it is family-wise within each comparison.
+    max_obs
+        The most observations of a group that the search holds in memory; a larger group is
+        subsampled for it. Reported correlations always come from all observations.
+    residualize
+        Whether to write the residual layer. The search is the same either way.
+    {rng}
+    {run}
+
+    Returns
+    -------
+    `None`, or with `copy=True` the changed copy. The fields written are:
+
+    `.uns[key_added]`
+        The parameters and tables; read them with :func:`diffcorr.get.cliques`,
+        :func:`~diffcorr.get.clique_genes` and :func:`~diffcorr.get.gene_sets`.
+    `.var[key_added]`
+        Each gene's first clique.
+    `.layers[key_added + "_residual"]`
+        The input with each clique's factor removed from its genes, within each group.
+
+    Examples
+    --------
+    >>> import diffcorr as dc
+    >>> adata = dc.datasets.planted_cliques(n_genes=100, size=20)
+    >>> dc.tl.mine(adata, "group")
+    >>> dc.get.cliques(adata)[["clique", "higher_in", "n_genes", "pval"]]
+         clique higher_in  n_genes  pval
+    0  clique_1      case       20  0.01
+    """
+    check_destination(adata, key_added, copy)
+    layer_added = f"{key_added}_residual"
+    if residualize and layer == layer_added:
+        raise ValueError(
+            f"The result would overwrite its input, {layer!r}. Give another `key_added`."
+        )
+    study = select(
+        adata,
+        groupby,
+        groups=groups,
+        reference=reference,
+        layer=layer,
+        use_raw=use_raw,
+        mask_var=mask_var,
+        mask_obs=mask_obs,
+        sample_key=sample_key,
+        covariates=covariates,
+        correlation=correlation,
+        n_jobs=n_jobs,
+    )
+    settings = Settings(
+        direction=direction,
+        init=start_mask(study, init),
+        init_size=init_size,
+        n_starts=n_starts,
+        min_size=min_size,
+        max_cliques=max_cliques,
+        max_iter=max_iter,
+        alpha=alpha,
+        fdr=fdr,
+        test=test,
+        calibration=calibration,
+        n_perms=n_perms,
+        max_pval=max_pval,
+        max_obs=max_obs,
+    )
+    check_settings(settings, study)
+    *seeds, layer_seed = child_seeds(generator(rng), len(study.comparisons) + 1)
+    study.warn_of_pitfalls()
+
+    mined, found = [], []
+    for comparison, seed in zip(study.comparisons, seeds, strict=True):
+        result, described = _mine_comparison(study, comparison, settings, seed)
+        mined.append(result)
+        found += described
+    residual = None
+    if residualize:
+        members = [[clique.members for clique in result.cliques] for result in mined]
+        residual = residual_layer(study, members, 2 * max_obs, np.random.default_rng(layer_seed))
+
+    tables = clique_tables(found, study.genes)
+    start = None if settings.init is None else study.genes[settings.init]
+    return store(
+        adata,
+        key_added,
+        tool="mine",
+        params=study.params
+        | asdict(settings)
+        | {"init": start, "residualize": residualize, "rng": rng},
+        tables=tables | calibration_tables(study, mined) | {"excluded": study.exclusions.report()},
+        var={key_added: first_clique(tables, adata.var_names)},
+        layers={} if layer == layer_added else {layer_added: residual},
+        copy=copy,
+    )
+
+
+def _mine_comparison(
+    study: Study, comparison: Comparison, settings: Settings, seed: int
+) -> tuple[Mined, list[Finding]]:
+    settings = settings_for(comparison, settings, study)
+    if comparison.reference:
+        data = study.prepare(comparison)
+        groups, design = [data.group, data.reference], data.design
+    else:
+        groups, design = [study.prepare_side(*comparison.sides[0])], None
+    check_genes(groups, comparison, settings, study)
+    n_jobs = study.expression.matrix.n_jobs
+    mined = mine_cliques(groups, design, settings, np.random.default_rng(seed), n_jobs)
+    if mined.relabellings is not None:
+        warn_of_few_relabellings(mined.relabellings, settings.max_pval, comparison)
+    if mined.cliques:
+        found = counted(len(mined.cliques), "clique")
+        logger.info("Found %s for %s, with calibration %r.", found, comparison, mined.calibration)
+    elif mined.rejected:
+        logger.warning(
+            "No clique for %s: the best candidate has p = %.3g. dc.get.cliques(adata, max_pval=1) "
+            "lists the candidates.",
+            comparison,
+            min(candidate.pval for candidate in mined.rejected),
+        )
+    else:
+        logger.warning("No clique for %s: no start led to a candidate (p = 1).", comparison)
+    return mined, findings(study, comparison, groups, mined)
