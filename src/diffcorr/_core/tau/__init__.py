@@ -1,0 +1,1 @@
+"""Tau-paths: orderings of observations by concordance, and their tests."""

@@ -1,0 +1,119 @@
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from matplotlib.axes import Axes
+
+from .. import get
+from .._data.docs import shared_docs
+from ._style import BOTH, GROUP, NEUTRAL, REFERENCE, finish, literal, unframe
+
+_STYLES = {
+    "none": (NEUTRAL, "o"),
+    "positive": (GROUP, "^"),
+    "negative": (REFERENCE, "v"),
+    "both": (BOTH, "D"),
+}
+
+
+@shared_docs
+def tau_path(
+    adata: AnnData,
+    pair: Sequence[str] | None = None,
+    *,
+    key: str = "dc_tau_path",
+    show: bool | None = None,
+) -> np.ndarray | None:
+    """Plot a pair's two tau-paths against their null bands, and its subsets in a scatter plot.
+
+    Each band reaches from the median path of shuffled data to the bound that a share `alpha / 2`
+    of such paths cross anywhere. A dot on a path marks the end of its subset.
+
+    Parameters
+    ----------
+    {result}
+    pair
+        Two names, for any pair of a screen; by default, the pair with the smallest p-value.
+    {show}
+
+    Returns
+    -------
+    The two axes, if the figure is not shown.
+
+    Examples
+    --------
+    >>> import diffcorr as dc
+    >>> adata = dc.datasets.mixture(30, 0, 30)
+    >>> dc.tl.tau_path(adata, ("x", "y"), n_perms=500)
+    >>> paths, scatter = dc.pl.tau_path(adata, show=False)
+    """
+    paths = get.tau_path(adata, pair, paths=True, key=key)
+    table = get.tau_path(adata, pair, key=key)
+    row = table.loc[table["pval"].idxmin()]
+    suffix = " (residual)" if len(adata.uns[key]["params"]["covariates"]) else ""
+    name_a, name_b = literal(row["gene_a"], 30), literal(row["gene_b"], 30)
+
+    figure, axes = plt.subplots(1, 2, figsize=(9, 4.2), layout="constrained")
+    _draw_paths(axes[0], paths, row)
+    _draw_subsets(axes[1], paths)
+    axes[0].set(xlabel="first $k$ observations", ylabel="Kendall's τ", ylim=(-1.05, 1.05))
+    axes[1].set(xlabel=name_a + suffix, ylabel=name_b + suffix)
+    adjusted = f", adjusted {row['pval_adj']:.2g}" if row["pval_adj"] != row["pval"] else ""
+    figure.suptitle(f"{name_a} and {name_b}: p = {row['pval']:.2g}{adjusted}")
+    for ax in axes:
+        unframe(ax)
+        ax.legend(
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=2,
+            frameon=False,
+            fontsize="small",
+        )
+    return finish(axes, show)
+
+
+def _draw_paths(ax: Axes, paths: pd.DataFrame, row: pd.Series) -> None:
+    ax.axhline(0, color=NEUTRAL, linewidth=0.5)
+    for direction in ("positive", "negative"):
+        path, colour = paths[paths["direction"] == direction], _STYLES[direction][0]
+        label = f"{direction}, p = {row[f'pval_{direction[:3]}']:.2g}"
+        ax.plot(path["k"], path["tau"], color=colour, label=label)
+        ax.fill_between(
+            path["k"],
+            path["null_median"],
+            path["null_bound"],
+            color=NEUTRAL,
+            alpha=0.35,
+            linewidth=0,
+            label="null: median to bound" if direction == "negative" else None,
+        )
+        end = path[path["in_subset"]].tail(1)
+        ax.scatter(end["k"], end["tau"], color=colour, zorder=3)
+
+
+def _draw_subsets(ax: Axes, paths: pd.DataFrame) -> None:
+    # Names may repeat; observations that also share both values are numbered apart.
+    identity = ["obs", "value_a", "value_b"]
+    paths = paths.assign(
+        repeat=paths.groupby(["direction", *identity]).cumcount(),
+        code=paths["in_subset"] * np.where(paths["direction"] == "positive", 1, 2),
+    )
+    points = paths.groupby([*identity, "repeat"], as_index=False)["code"].sum()
+    rng = np.random.default_rng(0)
+    x, y = (_spread(points[name].to_numpy(), rng) for name in ("value_a", "value_b"))
+    size = np.clip(3000 / len(points), 4, 24)
+    for code, (subset, (colour, marker)) in enumerate(_STYLES.items()):
+        if (chosen := points["code"].to_numpy() == code).any():
+            label = f"{subset} ({chosen.sum():,})"
+            ax.scatter(x[chosen], y[chosen], size, colour, marker=marker, lw=0, label=label)
+
+
+def _spread(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Whole numbers with jitter, so that equal counts do not hide each other."""
+    if (values != values.round()).any():
+        return values
+    return values + rng.uniform(-0.3, 0.3, len(values))
