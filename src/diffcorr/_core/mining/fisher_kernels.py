@@ -14,24 +14,29 @@ _MIN_GAIN = 1e-6
 
 
 @kernel
+def _fisher_row(first: np.ndarray, second: np.ndarray, gene: int) -> float:
+    first[gene] = second[gene]
+    for i in range(len(first)):
+        r = min(max(first[i], -_MAX_CORRELATION), _MAX_CORRELATION)
+        s = min(max(second[i], -_MAX_CORRELATION), _MAX_CORRELATION)
+        first[i] = f32(0.5) * log32((f32(1) + r) * (f32(1) - s) / ((f32(1) - r) * (f32(1) + s)))
+    # The bits of a float's magnitude sort as it does, and an integer maximum vectorises.
+    largest = np.int32(0)
+    for i in range(len(first)):
+        bits = np.int32(f32(first[i]).view(np.int32) & np.int32(0x7FFFFFFF))
+        largest = bits if bits > largest else largest
+    return float(np.int32(largest).view(np.float32))
+
+
+@kernel
 def fisher_difference(first: np.ndarray, second: np.ndarray, genes: np.ndarray) -> np.ndarray:
-    """Overwrite ``first`` with ``atanh(first) − atanh(second)``; return a bound on each row.
+    """Overwrite ``first`` with ``atanh(first) − atanh(second)``; return each row's largest size.
 
     Row ``j`` holds the correlations of ``genes[j]``, whose entry with itself becomes 0.
     """
     bounds = np.empty(len(genes))
     for j in range(len(genes)):
-        a, b = first[j], second[j]
-        a[genes[j]] = b[genes[j]]
-        for i in range(len(a)):
-            r = min(max(a[i], -_MAX_CORRELATION), _MAX_CORRELATION)
-            s = min(max(b[i], -_MAX_CORRELATION), _MAX_CORRELATION)
-            a[i] = f32(0.5) * log32((f32(1) + r) * (f32(1) - s) / ((f32(1) - r) * (f32(1) + s)))
-        # The bits of a float's magnitude sort as it does, and an integer maximum vectorises.
-        bits, largest = a.view(np.int32), np.int32(0)
-        for i in range(len(bits)):
-            largest = max(largest, np.int32(bits[i] & np.int32(0x7FFFFFFF)))
-        bounds[j] = np.int32(largest).view(np.float32)
+        bounds[j] = _fisher_row(first[j], second[j], genes[j])
     return bounds
 
 
@@ -39,7 +44,6 @@ def fisher_difference(first: np.ndarray, second: np.ndarray, genes: np.ndarray) 
 def best_swap(
     rows: np.ndarray,
     bounds: np.ndarray,
-    slot: np.ndarray,
     sign: float,
     members: np.ndarray,
     scores: np.ndarray,
@@ -47,40 +51,71 @@ def best_swap(
 ) -> tuple[int, int]:
     """The position to leave and the open gene to enter that gain the most, or ``(-1, -1)``.
 
-    With ``D = sign · rows[slot]`` and ``scores[g] = Σ_{j ∈ members} D_jg``, swapping the member
-    ``a`` for ``g`` gains ``scores[g] − D_ag − scores[a]``. ``bounds`` on ``|D|`` rule most out.
+    With the members' rows ``D = sign · rows`` and their sum ``scores``, swapping the member ``a``
+    for ``g`` gains ``scores[g] − D_ag − scores[a]``. The ``bounds`` on ``|D|`` rule most out.
     """
     slack = -np.inf
-    for a in members:
-        slack = max(slack, bounds[slot[a]] - scores[a])
+    for j in range(len(members)):
+        slack = max(slack, bounds[j] - scores[members[j]])
     best, leaving, entering = _MIN_GAIN, -1, -1
     for gene in range(len(scores)):
         if scores[gene] + slack > best and is_open[gene]:
-            for position in range(len(members)):
-                a = members[position]
-                gain = scores[gene] - scores[a]
-                if gain + bounds[slot[a]] > best and gain - sign * rows[slot[a], gene] > best:
-                    best, leaving, entering = gain - sign * rows[slot[a], gene], position, gene
+            for j in range(len(members)):
+                gain = scores[gene] - scores[members[j]]
+                if gain + bounds[j] > best and gain - sign * rows[j, gene] > best:
+                    best, leaving, entering = gain - sign * rows[j, gene], j, gene
     return leaving, entering
 
 
 @kernel
-def swap_while_rows_last(
-    rows: np.ndarray,
-    bounds: np.ndarray,
-    slot: np.ndarray,
+def _add(scores: np.ndarray, row: np.ndarray, weight: float) -> None:
+    for gene in range(len(scores)):
+        scores[gene] += weight * row[gene]
+
+
+@kernel
+def _correlations(data: np.ndarray, gene: int, out: np.ndarray) -> None:
+    column = np.empty(len(data), f32)
+    for obs in range(len(data)):
+        column[obs] = data[obs, gene] / len(data)
+    np.dot(column, data, out)
+
+
+@kernel
+def swap_to_local_maximum(
+    first: np.ndarray,
+    second: np.ndarray,
+    known: tuple[np.ndarray, np.ndarray],
+    table: tuple[np.ndarray, np.ndarray],
     sign: float,
     members: np.ndarray,
-    scores: np.ndarray,
     is_open: np.ndarray,
-) -> int:
-    """Make best swaps in place. Return a gene whose row is needed to go on, or -1 when done."""
+) -> None:
+    """Make the best swap until none gains, changing ``members``, ``is_open`` and their ``table``.
+
+    A table is rows of :func:`fisher_difference` with their bounds. An entering gene's row is taken
+    from the table ``known`` if that has any, and else computed from the two groups' data,
+    observations × genes; a second group without observations has correlations of 0.
+    """
+    (rows, bounds), (known_rows, known_bounds) = table, known
+    scores, other = np.zeros(rows.shape[1]), np.zeros(rows.shape[1], f32)
+    for j in range(len(rows)):
+        _add(scores, rows[j], sign)
     while True:
-        position, entering = best_swap(rows, bounds, slot, sign, members, scores, is_open)
-        if entering < 0 or slot[entering] < 0:
-            return entering
-        leaving = members[position]
-        gained, lost = rows[slot[entering]], rows[slot[leaving]]
-        for gene in range(len(scores)):
-            scores[gene] += sign * (float(gained[gene]) - float(lost[gene]))
-        members[position], is_open[entering], is_open[leaving] = entering, False, True
+        j, entering = best_swap(rows, bounds, sign, members, scores, is_open)
+        if entering < 0:
+            return
+        row = rows[j]
+        _add(scores, row, -sign)
+        if len(known_rows):
+            source, bounds[j] = known_rows[entering], known_bounds[entering]
+            for gene in range(len(row)):
+                row[gene] = source[gene]
+        else:
+            _correlations(first, entering, row)
+            if len(second):
+                _correlations(second, entering, other)
+            bounds[j] = _fisher_row(row, other, entering)
+        _add(scores, row, sign)
+        is_open[members[j]], is_open[entering] = True, False
+        members[j] = entering

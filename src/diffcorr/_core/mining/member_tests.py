@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .fisher_kernels import fisher_difference
 from .moment_kernels import tau, tau_floor, within_reach
 from .sides import Side
+from .starts import fisher_table
 
 # Copies of one gene have no variance, and a difference that is rounding error.
 MIN_TAU = 1e-6
@@ -73,10 +73,9 @@ def classic_test(sides: Sequence[Side], members: np.ndarray, critical: np.ndarra
     largest = np.full(len(sides[0].held.values), -np.inf)
     for start in range(0, len(members), _MEMBERS_PER_PRODUCT):
         genes = members[start : start + _MEMBERS_PER_PRODUCT]
-        rows = [side.correlations(genes) for side in sides]
-        fisher_difference(rows[0], rows[1] if len(rows) == 2 else np.zeros_like(rows[0]), genes)
-        rows[0][np.arange(len(genes)), genes] = -np.inf
-        largest = np.maximum(largest, rows[0].max(axis=0))
+        rows, _ = fisher_table([side.correlations(genes) for side in sides], genes)
+        rows[np.arange(len(genes)), genes] = -np.inf
+        largest = np.maximum(largest, rows.max(axis=0))
     z = largest / np.sqrt(sum(1 / side.dof for side in sides))
     others = np.full(len(z), len(members))
     others[members] -= 1

@@ -55,19 +55,6 @@ def _squares(block: np.ndarray, less: np.float32) -> np.ndarray:
 
 
 @kernel
-def mean_correlation(U: np.ndarray, members: np.ndarray) -> np.ndarray:
-    """``r̄`` of every gene."""
-    n, k = U.shape[1], len(members)
-    total = _total(U, members)
-    mean = np.empty(len(U))
-    for i in range(len(U)):
-        mean[i] = _dot(U[i], total) / (n * k)
-    for i in members:
-        mean[i] = (k * mean[i] - _dot(U[i], U[i]) / n) / (k - 1)
-    return mean
-
-
-@kernel
 def tau(U: np.ndarray, members: np.ndarray, genes: np.ndarray, is_member: np.ndarray) -> np.ndarray:
     """``τ`` of ``genes``, with the products behind ``Y`` taken in the cheaper order."""
     n, k = U.shape[1], len(members)

@@ -10,7 +10,7 @@ from ..parallel import run_tasks
 from ..resampling import child_seeds
 from .settings import Candidate, Settings
 from .sides import HeldSide
-from .starts import MAX_GENES_FOR_ALL_ROWS, FisherRows, spectral_starts, swap_starts
+from .starts import NO_TABLE, Table, cached_rows, spectral_starts, swap_starts
 from .update import converge
 
 #: Sets whose intersection is this share of their union count as the same.
@@ -50,11 +50,11 @@ def search(
     n_genes = len(sides[0].values)
     if n_genes < settings.min_size:
         return []
-    rows = None
+    rows = NO_TABLE
     if settings.init is None:
         starts = spectral_starts(sides, _start_size(settings, n_genes), rng)
-        if settings.n_starts and n_genes <= MAX_GENES_FOR_ALL_ROWS:
-            rows = FisherRows.full(sides, n_jobs)
+        if settings.n_starts:
+            rows = cached_rows(sides, n_jobs)
     else:
         start = np.flatnonzero(settings.init)
         starts = dict.fromkeys(settings.signs, [start] if len(start) > 1 else [])
@@ -73,14 +73,13 @@ def _start_size(settings: Settings, n_genes: int) -> int:
 
 
 def _search_direction(
-    shared: tuple[Sequence[HeldSide], Settings, FisherRows | None],
+    shared: tuple[Sequence[HeldSide], Settings, Table],
     task: tuple[int, list[np.ndarray], int],
 ) -> list[Candidate]:
     (sides, settings, rows), (sign, starts, seed) = shared, task
     n_genes = len(sides[0].values)
     if settings.init is None:
         size, rng = _start_size(settings, n_genes), np.random.default_rng(seed)
-        rows = rows or FisherRows.empty(n_genes, size)
         starts = swap_starts(sides, rows, sign, size, settings.n_starts, rng) + starts
     trail, found = Trail(n_genes), []
     for start in starts:

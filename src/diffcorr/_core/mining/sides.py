@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
 
 from ..preparation import Group
 from .factors import Factor, fit_factor
-from .moment_kernels import mean_correlation
 from .regroup_kernels import standardise
+
+_MAX_VALUES_TO_TRANSPOSE = 2**22
+_MAX_OBS_TO_TRANSPOSE = 256
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,14 @@ class HeldSide:
     n: float
     #: The factors that were removed, in order.
     factors: tuple[Factor, ...] = ()
+    #: ``values.T``; for few observations a copy, on which BLAS is several times faster.
+    by_observation: np.ndarray = field(init=False)
+
+    def __post_init__(self) -> None:
+        transposed = self.values.T
+        if len(transposed) <= _MAX_OBS_TO_TRANSPOSE and transposed.size <= _MAX_VALUES_TO_TRANSPOSE:
+            transposed = np.ascontiguousarray(transposed)
+        object.__setattr__(self, "by_observation", transposed)
 
     @classmethod
     def of(cls, values: np.ndarray, n: float) -> HeldSide:
@@ -43,11 +53,15 @@ class HeldSide:
 
     def correlations(self, genes: np.ndarray) -> np.ndarray:
         """The rows ``genes`` of ``R``."""
-        return (self.values[genes] / self.values.shape[1]) @ self.values.T
+        return (self.values[genes] / self.values.shape[1]) @ self.by_observation
 
     def mean_correlation(self, members: np.ndarray) -> np.ndarray:
         """Each gene's mean correlation with the members other than itself."""
-        return mean_correlation(self.values, members)
+        block = self.values[members]
+        size, n_obs = block.shape
+        mean = np.divide(block.sum(axis=0) @ self.by_observation, size * n_obs, dtype=np.float64)
+        mean[members] = (size * mean[members] - np.vecdot(block, block) / n_obs) / (size - 1)
+        return mean
 
     def take(self, genes: np.ndarray) -> HeldSide:
         """Fewer genes of data from which nothing was removed."""

@@ -3,80 +3,65 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from ..parallel import run_tasks
-from .fisher_kernels import fisher_difference, swap_while_rows_last
+from .fisher_kernels import fisher_difference, swap_to_local_maximum
 from .sides import HeldSide
 
-# Up to here the swaps would ask for most rows, and one symmetric product makes them all faster.
-MAX_GENES_FOR_ALL_ROWS = 2500
-_ROWS_PER_PRODUCT = 16
+#: Rows of ``atanh R¹ − atanh R²``, and the largest size in each.
+Table: TypeAlias = tuple[np.ndarray, np.ndarray]
+
+NO_TABLE: Table = (np.empty((0, 0), np.float32), np.empty(0))
+
+# The swaps ask for about 1,500 rows. With few genes, one symmetric product makes all of them
+# faster, in a cache of at most 25 MB; with more, each row is computed when it is needed.
+_MAX_GENES_TO_CACHE = 2500
 _N_EIGENVECTORS = 3
 _KRYLOV_WIDTH, _KRYLOV_DEPTH = 8, 5
 
 
-@dataclass(frozen=True)
-class FisherRows:
-    """A bounded cache of rows of ``atanh R¹ − atanh R²``; gene ``g`` has ``rows[slot[g]]``."""
+def cached_rows(sides: Sequence[HeldSide], n_jobs: int | None) -> Table:
+    """Every gene's row if there are few genes, and else none."""
+    n_genes = len(sides[0].values)
+    if n_genes > _MAX_GENES_TO_CACHE:
+        return NO_TABLE
+    matrices = list(run_tasks(_all_correlations, None, sides, n_jobs=n_jobs, local=True))
+    return fisher_table(matrices, np.arange(n_genes))
 
-    rows: np.ndarray
-    bounds: np.ndarray
-    slot: np.ndarray
 
-    @classmethod
-    def full(cls, sides: Sequence[HeldSide], n_jobs: int | None) -> FisherRows:
-        genes = np.arange(len(sides[0].values))
-        matrices = list(run_tasks(_all_correlations, None, sides, n_jobs=n_jobs, local=True))
-        return cls(matrices[0], _transform(matrices, genes), genes)
-
-    @classmethod
-    def empty(cls, n_genes: int, size: int) -> FisherRows:
-        capacity = 2 * size + 3 * _ROWS_PER_PRODUCT
-        return cls(
-            np.empty((capacity, n_genes), np.float32), np.empty(capacity), np.full(n_genes, -1)
-        )
-
-    def fetch(self, sides: Sequence[HeldSide], genes: np.ndarray, usefulness: np.ndarray) -> None:
-        """Compute the missing rows of ``genes``, in place of the least useful ones."""
-        genes = genes[self.slot[genes] < 0]
-        if len(genes) == 0:
-            return
-        cached = np.flatnonzero(self.slot >= 0)
-        worth = np.full(len(self.rows), -np.inf)
-        worth[self.slot[cached]] = usefulness[cached]
-        slots = np.argsort(worth, kind="stable")[: len(genes)]
-        self.slot[cached[np.isin(self.slot[cached], slots)]] = -1
-        matrices = [side.correlations(genes) for side in sides]
-        self.bounds[slots] = _transform(matrices, genes)
-        self.rows[slots], self.slot[genes] = matrices[0], slots
+def fisher_table(correlations: list[np.ndarray], genes: np.ndarray) -> Table:
+    """The table of ``genes`` from their rows of each side's correlations, which it overwrites."""
+    first, second = correlations[0], correlations[-1]
+    return first, fisher_difference(
+        first, np.zeros_like(first) if second is first else second, genes
+    )
 
 
 def swap_starts(
     sides: Sequence[HeldSide],
-    cache: FisherRows,
+    cached: Table,
     sign: int,
     size: int,
     count: int,
     rng: np.random.Generator,
 ) -> list[np.ndarray]:
     """Up to ``count`` disjoint sets, each a local maximum of ``sign · Σ (atanh r¹ − atanh r²)``."""
-    is_open = np.ones(len(cache.slot), bool)
+    is_open = np.ones(len(sides[0].values), bool)
+    data = [np.empty((0, 0), np.float32)] * 2
+    if cached is NO_TABLE:
+        data[: len(sides)] = [side.by_observation for side in sides]
     starts = []
     for _ in range(min(count, len(is_open) // size)):
         members = rng.choice(np.flatnonzero(is_open), size, replace=False)
         is_open[members] = False
-        cache.fetch(sides, members, _usefulness(np.zeros(len(is_open)), members))
-        scores = sign * cache.rows[cache.slot[members]].sum(axis=0, dtype=np.float64)
-        state = (cache.rows, cache.bounds, cache.slot, float(sign), members, scores, is_open)
-        while (needed := swap_while_rows_last(*state)) >= 0:
-            # The genes that score highest now are the likeliest to enter next.
-            wanted = np.where(is_open & (cache.slot < 0), scores, -np.inf)
-            wanted[needed] = np.inf
-            batch = _largest(wanted, _ROWS_PER_PRODUCT)
-            cache.fetch(sides, batch[wanted[batch] > -np.inf], _usefulness(scores, members))
+        if cached is NO_TABLE:
+            table = fisher_table([side.correlations(members) for side in sides], members)
+        else:
+            table = (cached[0][members], cached[1][members])
+        swap_to_local_maximum(data[0], data[1], cached, table, float(sign), members, is_open)
         starts.append(np.sort(members))
     return starts
 
@@ -122,19 +107,8 @@ def _orthonormal(block: np.ndarray) -> np.ndarray:
 
 def _all_correlations(_: None, side: HeldSide) -> np.ndarray:
     matrix = side.values @ side.values.T
-    matrix /= side.values.shape[1]
+    matrix *= np.float32(1 / side.values.shape[1])
     return matrix
-
-
-def _transform(matrices: list[np.ndarray], genes: np.ndarray) -> np.ndarray:
-    second = matrices[1] if len(matrices) == 2 else np.zeros_like(matrices[0])
-    return fisher_difference(matrices[0], second, genes)
-
-
-def _usefulness(scores: np.ndarray, members: np.ndarray) -> np.ndarray:
-    usefulness = scores.copy()
-    usefulness[members] = np.inf
-    return usefulness
 
 
 def _largest(values: np.ndarray, count: int) -> np.ndarray:
