@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .preparation import Nuisance
-
-# Past this many observations, a relabelled group's size is its share of the degrees of freedom.
-_MAX_OBS_FOR_EXACT_SIZES = 20_000
+from .sample_sizes import relabelled_sizes
 
 # Statistics this close are a tie: the same number, summed in another order in float32.
 _TIE = 1e-5
@@ -96,54 +94,26 @@ class Design:
         n_choices = len(self.pairs) + min(n_chosen, n_unpaired - n_chosen)
         if n_choices < 64 and comb(n_unpaired, n_chosen) * 2 ** len(self.pairs) <= limit:
             return Relabellings(self._enumerate(n_chosen, mirrored), exhaustive=True)
-        draws = np.empty((n_perms, len(self.in_group)), bool)
-        for draw in draws:
-            flips = rng.random(len(self.pairs)) < 0.5
-            draw[:] = self._labelling(rng.permutation(self.unpaired)[:n_chosen], flips)
-        return Relabellings(draws, exhaustive=False)
+        chosen = np.tile(self.in_group[self.unpaired], (n_perms, 1))
+        flips = rng.random((n_perms, len(self.pairs))) < 0.5
+        return Relabellings(self._labellings(rng.permuted(chosen, axis=1), flips), exhaustive=False)
 
-    def sizes(self, in_group: np.ndarray) -> tuple[float, float]:
-        """The sample sizes of the group and the reference under one labelling of the units.
+    def sizes(self, labellings: np.ndarray) -> np.ndarray:
+        """The sample sizes of the group and the reference, under one labelling or each of many."""
+        sizes = relabelled_sizes(self.removed, self.unit, np.atleast_2d(labellings))
+        return sizes.reshape(*labellings.shape[:-1], 2)
 
-        Prepared observations are not independent: they lie in the space that preparation left.
-        With ``K`` the projector on that space, cut down to a group's observations and centred
-        again, a null correlation has variance ``|K|² / (tr K)²``. The size is 1 plus the inverse
-        of that. For the observed labels it is the count less the degrees of freedom spent; for
-        other labels, anything simpler would make the draws less noisy than the data.
-        """
-        observations = in_group[self.unit]
-        return self._size(np.flatnonzero(observations)), self._size(np.flatnonzero(~observations))
-
-    @cached_property
-    def _removed_rows(self) -> np.ndarray | sparse.csr_array:
-        return self.removed.toarray() if self.removed.shape[1] <= 64 else self.removed
-
-    @cached_property
-    def _leverage(self) -> np.ndarray:
-        return self.removed.multiply(self.removed).sum(axis=1)
-
-    def _size(self, observations: np.ndarray) -> float:
-        n_obs = len(observations)
-        if len(self.unit) > _MAX_OBS_FOR_EXACT_SIZES:
-            return 1 + n_obs - float(self._leverage[observations].sum())
-        removed = self._removed_rows[observations]
-        totals = removed.sum(axis=0)
-        overlap = removed.T @ removed - np.outer(totals, totals) / n_obs
-        trace = n_obs - 1 - np.trace(overlap)
-        squares = n_obs - 1 - 2 * np.trace(overlap) + np.square(overlap).sum()
-        return 1 + float(trace**2 / squares) if trace > 1e-9 else 1.0
-
-    def _labelling(self, chosen: ArrayLike, flips: ArrayLike) -> np.ndarray:
-        labelling = np.zeros(len(self.in_group), bool)
-        labelling[np.asarray(chosen, int)] = True
-        labelling[self.pairs[np.arange(len(self.pairs)), np.asarray(flips, int)]] = True
-        return labelling
+    def _labellings(self, chosen: np.ndarray, flips: np.ndarray) -> np.ndarray:
+        labellings = np.empty((len(chosen), len(self.in_group)), bool)
+        labellings[:, self.unpaired] = chosen
+        labellings[:, self.pairs[:, 0]], labellings[:, self.pairs[:, 1]] = ~flips, flips
+        return labellings
 
     def _enumerate(self, n_chosen: int, mirrored: bool) -> np.ndarray:
-        choices = product(
-            combinations(self.unpaired, n_chosen), product((0, 1), repeat=len(self.pairs))
-        )
-        draws = np.array([self._labelling(chosen, flips) for chosen, flips in choices])
+        positions = np.arange(len(self.unpaired))
+        chosen = np.array([np.isin(positions, c) for c in combinations(positions, n_chosen)])
+        flips = np.array(list(product((False, True), repeat=len(self.pairs))), bool)
+        draws = self._labellings(np.repeat(chosen, len(flips), 0), np.tile(flips, (len(chosen), 1)))
         keep = (draws != self.in_group).any(axis=1)
         if mirrored:
             keep &= draws[:, 0] == self.in_group[0]

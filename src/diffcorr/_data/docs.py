@@ -56,6 +56,20 @@ adata
     The AnnData that holds the result.
 key
     The `key_added` that the tool was run with.""",
+    "subject": """\
+adata
+    The AnnData that holds the data and the result.
+genes
+    The name of a clique or of a tested set, or a list of genes; by default, the best clique or
+    set of the latest result.
+key
+    The `key_added` of the result to read; by default, the latest that knows the name. Its
+    comparison, matrix and covariates are used.
+group
+    Which comparison to draw, where there are several; by default, the best or first.""",
+    "groupby_for_list": """\
+groupby
+    For a list of genes, the column of `.obs` to compare `.X` by, in place of a stored result.""",
     "ax": """\
 ax
     The axes to draw on; by default, those of a new figure.""",

@@ -22,7 +22,9 @@ def set_test(sides: Sequence[HeldSide], members: np.ndarray) -> tuple[float, flo
     """The z-score and p-value of a set's mean correlation being higher on the first side.
 
     An observation's influence on that mean is the mean of ``ψ`` over the members:
-    ``((Σ_j U_j)² − Σ_j U_j² Σ_i r_ij) / (k (k − 1))``.
+    ``((Σ_j U_j)² − Σ_j U_j² Σ_i r_ij) / (k (k − 1))``. Each side has its own variance of that, or
+    both have the pooled one if that says less: a small group can miss a rare kind of cell
+    altogether, and with it both the correlation and the variance that such cells bring.
     """
     n_pairs = len(members) * (len(members) - 1)
     means, taus = [], []
@@ -32,7 +34,10 @@ def set_test(sides: Sequence[HeldSide], members: np.ndarray) -> tuple[float, flo
         row_sums = block @ total / len(total)
         means.append((row_sums.sum() - squares.mean(axis=1).sum()) / n_pairs)
         taus.append(np.mean(((total**2 - row_sums @ squares) / n_pairs) ** 2))
-    z, pval = welch(means[0] - sum(means[1:]), taus, sides)
+    difference = means[0] - sum(means[1:])
+    pooled = np.average(taus, weights=[side.dof for side in sides])
+    results = [welch(difference, choice, sides) for choice in (taus, [pooled] * len(sides))]
+    z, pval = max(results, key=lambda result: (result[1], -result[0]))
     return float(z), float(pval)
 
 

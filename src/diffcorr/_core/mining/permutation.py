@@ -45,6 +45,8 @@ class Exchange:
     detected: np.ndarray
     design: Design
     relabellings: Relabellings
+    #: Each relabelling's sample sizes.
+    sizes: np.ndarray
 
     @classmethod
     def of(
@@ -66,15 +68,18 @@ class Exchange:
             g.take(rows, genes) for g, rows in zip(groups, _split(kept, first.n_obs), strict=True)
         ]
         detected = np.vstack([_detected(group.take(genes=tied)) for group in taken])
-        return cls(genes, [group.load() for group in taken], tied, detected, design, relabellings)
+        values, sizes = [group.load() for group in taken], design.sizes(relabellings.in_group)
+        return cls(genes, values, tied, detected, design, relabellings, sizes)
 
     def observed(self, usable: np.ndarray) -> Draw:
-        return self._regroup(self.design.in_group, usable[self.genes])
+        labels = self.design.in_group
+        return self._regroup(labels, self.design.sizes(labels), usable[self.genes])
 
     def draw(self, index: int, _: np.random.Generator) -> Draw:
-        return self._regroup(self.relabellings.in_group[index], np.ones(len(self.genes), bool))
+        every_gene = np.ones(len(self.genes), bool)
+        return self._regroup(self.relabellings.in_group[index], self.sizes[index], every_gene)
 
-    def _regroup(self, in_group: np.ndarray, passes: np.ndarray) -> Draw:
+    def _regroup(self, in_group: np.ndarray, sizes: np.ndarray, passes: np.ndarray) -> Draw:
         chosen = in_group[self.design.unit]
         observations = [np.flatnonzero(chosen), np.flatnonzero(~chosen)]
         for rows in observations:
@@ -82,7 +87,7 @@ class Exchange:
             passes[self.tied] &= counts >= least_detected(len(rows))
         genes = np.flatnonzero(passes)
         sides = []
-        for rows, n in zip(observations, self.design.sizes(in_group), strict=True):
+        for rows, n in zip(observations, sizes, strict=True):
             values = np.empty((len(genes), len(rows)), np.float32)
             from_first, from_second = _split(rows, self.values[0].shape[1])
             gather(self.values[0], genes, from_first, values, 0)
