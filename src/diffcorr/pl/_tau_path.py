@@ -105,7 +105,7 @@ def _draw_subsets(ax: Axes, paths: pd.DataFrame) -> None:
     points = paths.groupby([*identity, "repeat"], as_index=False)["code"].sum()
     rng = np.random.default_rng(0)
     x, y = (_spread(points[name].to_numpy(), rng) for name in ("value_a", "value_b"))
-    size = np.clip(3000 / len(points), 4, 24)
+    size = np.clip(10_000 / len(points), 6, 24)
     for code, (subset, (colour, marker)) in enumerate(_STYLES.items()):
         if (chosen := points["code"].to_numpy() == code).any():
             label = f"{subset} ({chosen.sum():,})"
