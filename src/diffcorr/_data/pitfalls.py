@@ -6,30 +6,63 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._core.depth import DepthGap
 from .._core.matrix import Matrix
 from .._core.resampling import Relabellings
 from .comparisons import Comparison
 from .messages import counted, warn
 
 _GLIMPSE_VALUES = 2**22
-
-
-def glimpse(matrix: Matrix, rows: np.ndarray) -> np.ndarray:
-    """Evenly spaced observations among ``rows``, few enough to read at no cost."""
-    most = max(100, _GLIMPSE_VALUES // matrix.shape[1])
-    return matrix.take(rows[:: -(-len(rows) // most)]).load()
+_GLIMPSE_GENES = 2048
+_LEAST_ROWS = 100
 
 
 def warn_of_input(matrix: Matrix, comparisons: Sequence[Comparison]) -> None:
     """Warn, once each, of raw counts and of groups that differ in depth."""
-    rows = np.unique(np.concatenate([rows for c in comparisons for _, rows in c.sides]))
-    values = glimpse(matrix, rows)
-    values = values[np.isfinite(values)]
-    if values.size and values.min() >= 0 and values.max() > 1 and (values == values.round()).all():
+    values, sides = glimpse(matrix, comparisons)
+    if values.size == 0:
+        return
+    if values.min() >= 0 and values.max() > 1 and (values == values.round()).all():
         warn(
             "The matrix looks like raw counts, in which library size correlates every gene. "
             "Normalise first, for example with `sc.pp.normalize_total` and `sc.pp.log1p`."
         )
+    gaps = [
+        (DepthGap.of(values[seen[0]], values[seen[1]], len(c.group_rows), len(c.reference_rows)), c)
+        for c, seen in zip(comparisons, sides, strict=True)
+        if c.reference
+    ]
+    if serious := [(gap, comparison) for gap, comparison in gaps if gap.matters]:
+        gap, comparison = max(serious, key=lambda item: item[0].score)
+        deep, shallow = [name for name, _ in comparison.sides][:: 1 if gap.log_ratio > 0 else -1]
+        others = f", as in {counted(len(serious) - 1, 'other comparison')}" if serious[1:] else ""
+        warn(
+            f"The groups differ in sequencing depth{others}: {deep!r} has "
+            f"{np.expm1(abs(gap.log_ratio)):.0%} more genes detected than {shallow!r}. That alone "
+            "changes correlations, and neither normalisation nor `covariates` undoes it. Run "
+            "`dc.pp.match_depth` on the raw counts, normalise its layer, and pass that as `layer`."
+        )
+
+
+def glimpse(
+    matrix: Matrix, comparisons: Sequence[Comparison]
+) -> tuple[np.ndarray, list[list[np.ndarray]]]:
+    """Evenly spaced rows and finite genes, few enough to read at no cost, in one pass.
+
+    Also returns, for each side of each comparison, the positions of its rows among them.
+    """
+    genes = _spaced(np.arange(matrix.shape[1]), _GLIMPSE_GENES)
+    most = max(_LEAST_ROWS, _GLIMPSE_VALUES // len(genes) // (2 * len(comparisons)))
+    sides = [[_spaced(rows, most) for _, rows in comparison.sides] for comparison in comparisons]
+    seen = np.unique(np.concatenate([rows for pair in sides for rows in pair]))
+    values = matrix.take(seen, genes).load()
+    positions = [[np.searchsorted(seen, rows) for rows in pair] for pair in sides]
+    return values[:, np.isfinite(values).all(axis=0)], positions
+
+
+def _spaced(positions: np.ndarray, most: int) -> np.ndarray:
+    count = min(most, len(positions))
+    return positions[np.arange(count) * len(positions) // count]
 
 
 def warn_of_few_relabellings(

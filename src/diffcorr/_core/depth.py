@@ -1,0 +1,55 @@
+"""Whether two groups differ in sequencing depth, judged from values that may be normalised."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+#: The score from which depth alone gives false findings; see benchmarks/validation/single_cell.py.
+SERIOUS_SCORE = 1.5
+
+_LEAST_ZEROS = 0.2
+_LEAST_Z = 4.0
+
+
+@dataclass(frozen=True)
+class DepthGap:
+    """How far apart two groups are in depth. All is 0 where zeros are too few to tell."""
+
+    #: The log ratio of the mean number of genes detected, group over reference.
+    log_ratio: float = 0.0
+    #: Its size times the root of ``n₁ n₂ / (n₁ + n₂)``, as a z-score of a correlation grows.
+    score: float = 0.0
+    #: The rank-sum z-score of the libraries' sizes, positive where it agrees with the ratio.
+    z: float = 0.0
+
+    @classmethod
+    def of(
+        cls, group: np.ndarray, reference: np.ndarray, n_group: int, n_reference: int
+    ) -> DepthGap:
+        """From some finite rows of each group, and the groups' whole sizes."""
+        values, cut = np.vstack([group, reference]), len(group)
+        minimum = values.min(axis=0)
+        detected = values > minimum
+        n_detected = detected.sum(axis=1)
+        if n_detected.mean() >= (1 - _LEAST_ZEROS) * detected.any(axis=0).sum():
+            return cls()
+        log_ratio = float(np.log1p(n_detected[:cut].mean()) - np.log1p(n_detected[cut:].mean()))
+        score = abs(log_ratio) * (1 / n_group + 1 / n_reference) ** -0.5
+        # Cell types differ in the genes detected even at one depth, which thinning would not mend.
+        # After normalisation, a cell's least value is that of one count, and falls as depth rises.
+        one_count = values.min(axis=1, where=detected & (minimum == 0), initial=np.inf)
+        normalised = np.unique(one_count, return_counts=True)[1].max() <= len(values) / 2
+        depth = -one_count if normalised else n_detected
+        return cls(log_ratio, score, np.sign(log_ratio) * _rank_sum_z(depth[:cut], depth[cut:]))
+
+    @property
+    def matters(self) -> bool:
+        return self.score >= SERIOUS_SCORE and self.z >= _LEAST_Z
+
+
+def _rank_sum_z(first: np.ndarray, second: np.ndarray) -> float:
+    ordered, pairs = np.sort(second), len(first) * len(second)
+    wins = (ordered.searchsorted(first, "left") + ordered.searchsorted(first, "right")).sum() / 2
+    return float((wins - pairs / 2) / np.sqrt(pairs * (len(first) + len(second) + 1) / 12))

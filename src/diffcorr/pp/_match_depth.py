@@ -1,0 +1,154 @@
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from scipy import sparse
+
+from .._core.preparation import MIN_OBS
+from .._core.thinning import match_groups
+from .._data.annotations import Mask, labels
+from .._data.arguments import Seed, generator
+from .._data.docs import shared_docs
+from .._data.expression import source
+from .._data.messages import logger
+from .._data.results import check_destination, write
+from .._data.study import select
+
+_LITTLE_KEPT = 0.25
+_MOST_GROUPS_LOGGED = 8
+
+
+@shared_docs
+def match_depth(
+    adata: AnnData,
+    groupby: str,
+    *,
+    layer: str | None = None,
+    mask_obs: Mask = None,
+    per_gene: bool = False,
+    rng: Seed = 0,
+    key_added: str = "matched",
+    copy: bool = False,
+) -> AnnData | None:
+    r"""Thin raw counts so that all groups have the same distribution of sequencing depth.
+
+    Shallower counts are noisier, which weakens every correlation, and no normalisation or
+    covariate undoes that. So each count is drawn again, as if fewer reads had been sequenced:
+
+    .. math:: x'_{ij} \sim \operatorname{Binomial}\left(x_{ij},\; \min_h Q_h(u_i) / d_i\right),
+
+    where cell :math:`i` has :math:`d_i` counts, which is quantile :math:`u_i` of its group, and
+    :math:`Q_h` is the quantile function of depth in group :math:`h`.
+
+    Normalise the new layer by its own totals, not by earlier size factors, and pass it to the
+    tools as `layer`. See :doc:`/methods/depth`.
+
+    Parameters
+    ----------
+    adata
+        Observations × genes, with raw counts. Dense or sparse, in memory.
+    groupby
+        The column of `.obs` that names the groups. All are matched to each other, so the
+        shallowest sets the depth.
+    layer
+        The layer that holds the counts, if `.X` does not.
+    mask_obs
+        The observations to match, such as the cell type and groups that will be compared: a
+        boolean array, or the name of a boolean column of `.obs`. The others, and those with no
+        label or in a group of under five, keep their counts.
+    per_gene
+        Whether also to thin each gene to its lowest mean in any group. In counts, a module that is
+        only more highly expressed looks more correlated; this removes that, at a cost in power.
+    {rng}
+    key_added
+        The name of the new layer.
+    copy
+        Whether to return a changed copy and leave `adata` as it is.
+
+    Returns
+    -------
+    `None`, or with `copy=True` the changed copy. The field written is:
+
+    `.layers[key_added]`
+        The thinned counts, of the input's type and format. The share kept is logged.
+
+    Examples
+    --------
+    >>> import diffcorr as dc
+    >>> import scanpy as sc
+    >>> adata = dc.datasets.donor_counts(depth=(3000, 1000))
+    >>> dc.pp.match_depth(adata, "group")
+    >>> adata.obs["depth"] = adata.layers["matched"].sum(axis=1)
+    >>> adata.obs.groupby("group", observed=True)["depth"].median().round(-3).to_dict()
+    {'control': 1000.0, 'case': 1000.0}
+    >>> sc.pp.normalize_total(adata, layer="matched")
+    >>> sc.pp.log1p(adata, layer="matched")
+    """
+    check_destination(adata, key_added, copy)
+    if key_added == layer:
+        raise ValueError(
+            f"The result would overwrite its input, {layer!r}. Give another `key_added`."
+        )
+    random = generator(rng)
+    groups = _groups(adata, groupby, layer, mask_obs)
+    values = source(adata, layer)
+    counts = _counts(values, "`adata.X`" if layer is None else f"Layer {layer!r}")
+
+    before = counts.sum(axis=1, dtype=np.float64)
+    match_groups(counts, list(groups.values()), per_gene, random)
+    _log_kept(groups, before, counts.sum(axis=1, dtype=np.float64))
+
+    matched = type(values)(counts) if sparse.issparse(values) else counts.toarray()
+    target = adata.copy() if copy else adata
+    write(target, layers={key_added: matched.astype(values.dtype, copy=False)})
+    return target if copy else None
+
+
+def _groups(
+    adata: AnnData, groupby: str, layer: str | None, mask_obs: Mask
+) -> dict[str, np.ndarray]:
+    names = labels(adata, groupby)[1]
+    levels = select(adata, groupby, layer=layer, mask_obs=mask_obs).levels
+    rows = {name: np.flatnonzero(levels == code) for code, name in enumerate(names)}
+    groups = {name: own for name, own in rows.items() if len(own) >= MIN_OBS}
+    if len(groups) < 2:
+        raise ValueError(f"`{groupby}` needs two groups of at least {MIN_OBS} observations.")
+    return groups
+
+
+def _counts(values: Any, where: str) -> sparse.csr_array:
+    """A copy of ``values`` that is the same, entry for entry, however they are stored."""
+    if not (isinstance(values, np.ndarray) or sparse.issparse(values)):
+        raise TypeError(
+            f"{where} is backed or lazy, and `match_depth` thins counts in memory. Load the cells "
+            "to be compared first: `adata = adata[cells].to_memory()`."
+        )
+    counts = sparse.csr_array(values, dtype=np.result_type(values.dtype, np.float32), copy=True)
+    counts.sum_duplicates()
+    data = counts.data
+    wrong = ~np.isfinite(data) | (data < 0) | (data != np.rint(data))
+    if wrong.any():
+        raise ValueError(
+            f"{where} holds values such as {data[wrong.argmax()]:.6g}, so it is not raw counts, "
+            "which are whole numbers from 0. Name the `layer` that holds the counts from before "
+            "normalisation."
+        )
+    return counts
+
+
+def _log_kept(groups: dict[str, np.ndarray], before: np.ndarray, after: np.ndarray) -> None:
+    totals = np.array([[after[rows].sum(), before[rows].sum()] for rows in groups.values()])
+    kept, held = np.where(totals[:, 1:] > 0, totals, 1).T
+    shares = sorted(zip(kept / held, groups, strict=True))
+    listed = ", ".join(f"{share:.0%} in {name!r}" for share, name in shares[:_MOST_GROUPS_LOGGED])
+    more = " and more in the other groups" if len(shares) > _MOST_GROUPS_LOGGED else ""
+    message = f"Kept {kept.sum() / held.sum():.0%} of the counts: {listed}{more}."
+    if shares[0][0] >= _LITTLE_KEPT:
+        logger.info("%s", message)
+    else:
+        logger.warning(
+            "%s That costs much power; use `mask_obs` to match only the groups to be compared.",
+            message,
+        )
