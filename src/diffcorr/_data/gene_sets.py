@@ -38,7 +38,9 @@ def named_sets(gene_sets: GeneSets) -> dict[str, list[str]]:
         if not {"source", "target"} <= set(gene_sets.columns):
             raise ValueError(f"`gene_sets` has the columns {some(gene_sets.columns)}. {_FORMS}")
         items = iter(gene_sets.groupby("source", sort=False, observed=True)["target"])
-    elif isinstance(gene_sets, Mapping) or (isinstance(gene_sets, pd.Series) and any(map(_is_collection, gene_sets))):
+    elif isinstance(gene_sets, Mapping) or (
+        isinstance(gene_sets, pd.Series) and any(map(_is_collection, gene_sets))
+    ):
         items = gene_sets.items()
     elif isinstance(gene_sets, Iterable):
         items = [(ONE_SET, gene_sets)]

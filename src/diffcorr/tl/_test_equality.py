@@ -5,7 +5,6 @@ from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 from scipy.stats import false_discovery_control
 
@@ -18,11 +17,12 @@ from .._core.equality.sets import (
     are_independent,
     compare_sets,
 )
-from .._data.annotations import Mask, grouping_columns
+from .._data.annotations import Mask
 from .._data.arguments import Seed, as_list, check_integer, check_option, generator
 from .._data.docs import shared_docs
 from .._data.gene_sets import GeneSets, matched_sets, named_sets
 from .._data.messages import counted, logger, some, warn
+from .._data.pair_changes import required_groupby, stacked
 from .._data.pitfalls import warn_of_few_relabellings
 from .._data.results import check_destination, load, store, stored_keys
 from .._data.study import Correlation, Covariates, Groups, Label, select, stored_arguments
@@ -154,7 +154,7 @@ def test_equality(
     sets = matched_sets(named, study.expression, min_genes, max_genes, study.exclusions)
     study.warn_of_pitfalls()
 
-    rows, members, dependent = [], [], False
+    parts, members, dependent = [], [], False
     for comparison in study.comparisons if sets.members else []:
         data = study.prepare(comparison, sets.genes)
         tested = sets.among(data.usable, study.exclusions, str(comparison))
@@ -167,10 +167,18 @@ def test_equality(
             draws = resampled(data, n_perms, random)
             warn_of_few_relabellings(draws.relabellings, 0.05, comparison)
         results = compare_sets(data, list(tested.values()), draws, settings, n_jobs)
-        for (name, genes), result in zip(tested.items(), results, strict=True):
-            row = (name, comparison.group, comparison.reference)
-            rows.append((*row, len(genes), *_cells(result, names)))
-            members.extend((*row, gene) for gene in names[genes])
+        sides = {"group": comparison.group, "reference": comparison.reference}
+        part = _columns(tested, results, names, settings.statistics)
+        parts.append({**part, **sides})
+        owners = np.repeat(np.array(list(tested), object), [len(g) for g in tested.values()])
+        members.append({"gene_set": owners, **sides, "gene": names[np.hstack([*tested.values()])]})
+        logger.info(
+            "%s: %s of %s differ at an FDR of 0.05; the smallest p-value is %.2g.",
+            comparison,
+            f"{(part['pval_adj'] <= 0.05).sum():,}",
+            counted(len(tested), "gene set"),
+            part["pval"][0],
+        )
         dependent |= null == "independent" and not are_independent(data, results)
     if dependent:
         warn(
@@ -178,12 +186,6 @@ def test_equality(
             'these are not, so its p-values are far too small. Use `null="fitted"`.'
         )
 
-    table = _table(rows, settings.statistics)
-    logger.info(
-        "%s of %s at an FDR of 0.05; dc.get.equality(adata) gives the table.",
-        f"{(table['pval_adj'] <= 0.05).sum():,}",
-        counted(len(table), "test") + " of gene sets are significant",
-    )
     params = {
         "statistics": settings.statistics,
         "null": null,
@@ -195,8 +197,10 @@ def test_equality(
         "rng": rng,
     }
     tables = {
-        "equality": table,
-        "members": pd.DataFrame(members, columns=["gene_set", "group", "reference", "gene"]),
+        "equality": stacked(parts, _types(settings.statistics)),
+        "members": stacked(
+            members, dict.fromkeys(["gene_set", "group", "reference", "gene"], object)
+        ),
         "excluded": study.exclusions.report(),
     }
     return store(
@@ -232,13 +236,8 @@ def _settings(statistics: Any, null: str, threshold: Any, weight: int) -> Settin
 def _from_last_mine(adata: AnnData, given: dict[str, Any]) -> dict[str, Any]:
     keys = stored_keys(adata, "mine")
     mined = stored_arguments(adata, load(adata, keys[-1]).params) if keys else {"groupby": None}
-    if mined["groupby"] is None:
-        cause = "the last `dc.tl.mine` mined one group" if keys else "`dc.tl.mine` has not been run"
-        raise ValueError(
-            f"`groupby` is needed, since {cause}. Columns of `.obs` that could serve: "
-            f"{some(grouping_columns(adata), 10) or 'none'}."
-        )
-    taken = {"groupby": mined["groupby"]}
+    cause = "the last `dc.tl.mine` mined one group" if keys else "`dc.tl.mine` has not been run"
+    taken = {"groupby": required_groupby(adata, mined["groupby"], f", since {cause}")}
     for defaults in _INHERITED:
         if all(_is_default(given[name], value) for name, value in defaults.items()):
             taken |= {
@@ -258,34 +257,43 @@ def _is_default(value: object, default: object) -> bool:
     return isinstance(value, type(default)) and value == default
 
 
-def _cells(result: SetResult, names: np.ndarray) -> list[Any]:
-    description = result.description
-    return [
-        *description.mean_correlations,
-        result.pval,
-        *result.statistics,
-        *result.pvals,
-        result.threshold,
-        result.extremal_index,
-        *names[list(description.top_pair)],
-        *description.top_values,
+def _columns(
+    sets: dict[str, np.ndarray],
+    results: list[SetResult],
+    names: np.ndarray,
+    statistics: Sequence[str],
+) -> dict[str, np.ndarray]:
+    """A comparison's table, best set first, without the comparison's names."""
+    rows = []
+    for (name, genes), result in zip(sets.items(), results, strict=True):
+        description = result.description
+        row = [name, len(genes), *description.mean_correlations, result.pval]
+        row += [
+            value for pair in zip(result.statistics, result.pvals, strict=True) for value in pair
+        ]
+        row += [result.threshold, result.extremal_index, *names[list(description.top_pair)]]
+        rows.append([*row, *description.top_values])
+    types = _types(statistics)
+    computed = [
+        n for n in types if n not in ("group", "reference") and not n.startswith("pval_adj")
     ]
+    order = np.argsort([result.pval for result in results], kind="stable")
+    columns = {
+        name: np.array(values, types[name])[order]
+        for name, values in zip(computed, zip(*rows, strict=True), strict=True)
+    }
+    for suffix in ["", *(f"_{name}" for name in statistics)]:
+        columns[f"pval_adj{suffix}"] = false_discovery_control(columns[f"pval{suffix}"])
+    return columns
 
 
-def _table(rows: list[tuple[Any, ...]], statistics: Sequence[str]) -> pd.DataFrame:
-    pvals = [f"pval_{name}" for name in statistics]
-    types = {
+def _types(statistics: Sequence[str]) -> dict[str, type]:
+    own = [f"{kind}_{name}" for name in statistics for kind in ("stat", "pval", "pval_adj")]
+    return {
         **dict.fromkeys(["gene_set", "group", "reference"], object),
         "n_genes": int,
-        **dict.fromkeys(["corr_group", "corr_reference", "pval"], float),
-        **dict.fromkeys([*(f"stat_{name}" for name in statistics), *pvals], float),
+        **dict.fromkeys(["corr_group", "corr_reference", "pval", "pval_adj", *own], float),
         **dict.fromkeys(["threshold", "extremal_index"], float),
         **dict.fromkeys(["top_gene_a", "top_gene_b"], object),
         **dict.fromkeys(["top_corr_group", "top_corr_reference", "top_z"], float),
     }
-    table = pd.DataFrame(rows, columns=list(types)).astype(types)
-    comparison = pd.factorize(table["group"])[0]
-    for name in ["pval", *pvals]:
-        adjusted = table[name].groupby(comparison).transform(false_discovery_control)
-        table.insert(table.columns.get_loc(name) + 1, name.replace("pval", "pval_adj"), adjusted)
-    return table.iloc[np.lexsort((table["pval"], comparison))]

@@ -1,4 +1,4 @@
-"""Kernels of :mod:`.differences`. Inner loops run over draws, in float32, so that they vectorise."""
+"""Kernels of :mod:`.differences`. Inner loops run over draws, in float32, and vectorise."""
 
 from __future__ import annotations
 
@@ -59,32 +59,34 @@ def allow_for_pairing(
 
 
 @kernel
-def gene_tables(moved: np.ndarray, own_cross: np.ndarray, counts: np.ndarray) -> np.ndarray:
+def gene_tables(
+    moved: np.ndarray, sd: np.ndarray, mean: np.ndarray, cross: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
     """How each draw standardises each gene again: genes × 5 × draws.
 
     The rows are ``a`` and ``b`` of the group, the same of the reference, and the gene's correlation
-    between the two. With them ``r_ij = a_i a_j Σ x_i x_j − b_i b_j``.
+    between the two. With them ``r_ij = a_i a_j Σ x_i x_j − b_i b_j``. ``sd`` and ``mean`` are the
+    group's observed ones.
     """
     tables = np.empty((len(moved), 5, counts.shape[1]), float32)
     for gene in range(len(moved)):
         sums, squares, table = moved[gene, 0], moved[gene, 1], tables[gene]
         for side in range(2):
-            sign, n, a, b = (
-                float32(1 - 2 * side),
-                counts[side],
-                table[2 * side],
-                table[2 * side + 1],
-            )
-            observed = n[0]
+            n, a, b = counts[side], table[2 * side], table[2 * side + 1]
+            sign, total, total_square = -_ONE, float32(0), n[0]
+            if side == 0:
+                sign, total = _ONE, n[0] * mean[gene]
+                total_square *= sd[gene] * sd[gene] + mean[gene] * mean[gene]
             for draw in range(len(n)):
-                root = sign * sums[draw] / np.sqrt(n[draw])
-                spread = observed + sign * squares[draw] - root * root
+                root = (total + sign * sums[draw]) / np.sqrt(n[draw])
+                spread = total_square + sign * squares[draw] - root * root
                 scale = _ONE / np.sqrt(spread) if spread > _LEAST_VARIANCE * n[draw] else float32(0)
                 a[draw], b[draw] = scale, scale * root
-        total, a, b, c, d = own_cross[gene] * counts[0, 0], table[0], table[1], table[2], table[3]
-        cross = table[4]
-        for draw in range(len(cross)):
-            cross[draw] = total * a[draw] * c[draw] - b[draw] * d[draw]
+        total, between = counts[0, 0] * cross[gene] * sd[gene], table[4]
+        for draw in range(len(between)):
+            between[draw] = (
+                total * table[0, draw] * table[2, draw] - table[1, draw] * table[3, draw]
+            )
     return tables
 
 

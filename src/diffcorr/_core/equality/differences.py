@@ -23,12 +23,14 @@ def observed_differences(products: Products) -> np.ndarray:
     """Three rows: each pair's correlation in the group and in the reference, and its ``d``."""
     draws, (n_kinds, n_pairs) = products.draws, products.observed.shape
     correlations = products.observed / np.resize(draws.counts[:, 0], n_kinds)[:, None]
+    if len(draws) > 1:  # Only draws have a use for an alignment.
+        _undo_alignment(correlations, products)
     result = np.empty((3, n_pairs), np.float32)
     np.clip(correlations[:2], -1, 1, out=result[:2])
     unpaired_differences(correlations, draws.precision[0], result[2])
     if draws.matched:
         first, second = products.tile.genes()
-        cross = products.own_cross
+        cross = products.genes.cross
         allow_for_pairing(correlations, cross[first], cross[second], result[2])
     return result
 
@@ -60,7 +62,18 @@ def squared_differences(products: Products) -> Iterator[tuple[slice, np.ndarray]
         yield pairs, out
 
 
+def _undo_alignment(mean_products: np.ndarray, products: Products) -> None:
+    (first, second), alignment = products.tile.genes(), products.genes.alignment
+    mean_products[0] -= alignment.shift[first] * alignment.shift[second]
+    mean_products[0] /= alignment.scale[first] * alignment.scale[second]
+    if products.draws.matched:
+        mean_products[2:] /= alignment.scale[first], alignment.scale[second]
+
+
 def _tables(products: Products, genes: np.ndarray) -> np.ndarray:
-    draws = products.draws
-    moved = products.moments[genes].reshape(2 * len(genes), -1) @ draws.moves
-    return gene_tables(moved.reshape(len(genes), 2, -1), products.own_cross[genes], draws.counts)
+    draws, sums = products.draws, products.genes
+    moved = sums.by_unit[genes].reshape(2 * len(genes), -1) @ draws.moves
+    scale, shift = sums.alignment.scale[genes], sums.alignment.shift[genes]
+    return gene_tables(
+        moved.reshape(len(genes), 2, -1), scale, shift, sums.cross[genes], draws.counts
+    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..comparison import TwoGroups
 from ..resampling import Design, Relabellings
+from .precision import fisher_precision, relabelled_precision
 
 #: The most draws that a call may ask for.
 MAX_PERMS = 100_000
@@ -17,9 +18,6 @@ MAX_PERMS = 100_000
 _MAX_UNITS = 512
 _BLOCKS = 256
 _LEAST_BLOCKS_OF_A_GROUP = 32
-
-# Fisher's variance 1/(n − 3) has no meaning for a relabelled group of a few tiny samples.
-_LEAST_SIZE = 3.5
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,12 @@ class Draws:
 
     def __len__(self) -> int:
         return len(self.precision)
+
+    @property
+    def least_pooled_pval(self) -> float:
+        """Pooling many tests refines p-values, unless the draws are too few to reach 0.05 at all."""
+        smallest = self.relabellings.smallest_pval
+        return smallest if smallest > 0.05 else 0.0
 
     @property
     def edge(self) -> int:
@@ -118,23 +122,20 @@ def _draws(data: TwoGroups, design: Design, relabellings: Relabellings) -> Draws
             np.where(design.in_group, design.in_group.cumsum(), (~design.in_group).cumsum()) - 1
         )
     counts = n_group + change @ np.bincount(design.unit)
-    sizes = np.vstack([[data.group.n, data.reference.n], _sizes(design, relabellings.in_group)])
+    observed = fisher_precision(data.group.n, data.reference.n)
+    precision = np.append(observed, relabelled_precision(design, relabellings.in_group))
     return Draws(
         units=(number[design.unit[:n_group]], number[design.unit[n_group:]]),
         matched=design.matched,
         moves=np.ascontiguousarray(change[:, order].T, np.float32),
         counts=np.array([counts, n_obs - counts], np.float32),
-        precision=(1 / (1 / (np.maximum(sizes, _LEAST_SIZE) - 3)).sum(axis=1)).astype(np.float32),
+        precision=precision.astype(np.float32),
         relabellings=relabellings,
         least_pval=_least_pval(data.design),
     )
 
 
-def _sizes(design: Design, labellings: np.ndarray) -> np.ndarray:
-    return np.reshape([design.sizes(labelling) for labelling in labellings], (-1, 2))
-
-
 def _least_pval(design: Design) -> float:
     n, k = len(design.unpaired), int(design.in_group[design.unpaired].sum())
     log_choices = lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1)
-    return exp(-log_choices - log(2) * (len(design.pairs) - (2 * k == n)))
+    return max(1e-300, exp(-log_choices - log(2) * (len(design.pairs) - (2 * k == n))))

@@ -7,11 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special, stats
 
-from ..resampling import permutation_pval
+from ..resampling import _TIE, permutation_pval
 from .threshold import exceedance_moments
-
-#: What stands for a p-value too small for a float.
-TINY = 1e-300
 
 _LEAST_DRAWS_TO_FIT = 50
 _LEAST_SKEWNESS = 1e-3
@@ -67,16 +64,31 @@ def independent_pval(
 
 def extremal_index(maxima: np.ndarray, n_pairs: int) -> float:
     """How many independent pairs would give the draws' ``max |d|``, as a share of ``n_pairs``."""
-    return float(1 / max(TINY, -_log_all_below(maxima, n_pairs).mean()))
+    return float(1 / max(1e-300, -_log_all_below(maxima, n_pairs).mean()))
 
 
-def cauchy_combination(pvals: Sequence[float]) -> float:
-    """One p-value from several that may depend on each other in any way."""
+def combined_pval(pvals: Sequence[float], samples: np.ndarray, *, counted: bool) -> float:
+    """The Cauchy combination of the statistics' p-values, checked against the draws.
+
+    The formula is right in the far tail and a little liberal near 0.05. So each draw's ranks, in
+    ``samples`` of draws × statistics, are combined too. The result is the permutation p-value of
+    the combination if ``pvals`` were ``counted``, and otherwise at most one draw below it.
+    """
     if len(pvals) == 1:
         return pvals[0]
+    ordered = np.sort(samples, axis=0).T
+    below = list(map(np.searchsorted, ordered, samples.T - _TIE * np.abs(samples.T)))
+    combined = _cauchy(1 - np.array(below) / len(samples))
+    if counted:
+        return float(np.mean(combined <= combined[0] * (1 + 1e-9)))
+    observed = float(_cauchy(np.array(pvals)))
+    return max(observed, np.count_nonzero(combined[1:] <= observed) / len(samples))
+
+
+def _cauchy(pvals: np.ndarray) -> np.ndarray:
     # A p-value of exactly 1, which discrete statistics give, would veto all others.
-    mean = np.mean(1 / np.tan(np.pi * np.minimum(pvals, 0.999)))
-    return float(np.arctan2(1, mean) / np.pi)
+    mean = np.mean(1 / np.tan(np.pi * np.minimum(pvals, 0.999)), axis=0)
+    return np.arctan2(1, mean) / np.pi
 
 
 def _can_fit(null: np.ndarray) -> np.ndarray:

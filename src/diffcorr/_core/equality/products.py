@@ -12,6 +12,7 @@ import numpy as np
 from ..comparison import TwoGroups
 from ..parallel import run_tasks
 from ..preparation import Group
+from .alignment import Alignment
 from .draws import Draws
 from .product_kernels import add_unit_products, matched_products, observation_products
 from .tiles import Tile
@@ -33,6 +34,18 @@ _PAIRS_PER_TASK = 2**17
 
 
 @dataclass(frozen=True)
+class GeneSums:
+    """What is known of each gene alone."""
+
+    #: Genes × 2 × units: each unit's part of ``Σ x`` and ``Σ x²``.
+    by_unit: np.ndarray
+    #: The correlation between the two groups of a matched design; otherwise 0.
+    cross: np.ndarray
+    #: The group's observed SD and mean; the reference's are 1 and 0.
+    alignment: Alignment
+
+
+@dataclass(frozen=True)
 class Products:
     """The sums from which a tile's correlations follow in every draw; see :class:`.Draws`."""
 
@@ -42,10 +55,7 @@ class Products:
     observed: np.ndarray
     #: Pairs × 1 × units: each unit's part of the first; if matched, × 2, for the third as well.
     by_unit: np.ndarray
-    #: All genes × 2 × units: each unit's part of ``Σ x`` and ``Σ x²``.
-    moments: np.ndarray
-    #: Each gene's correlation between the two groups of a matched design; otherwise 0.
-    own_cross: np.ndarray
+    genes: GeneSums
 
 
 TileFunction = Callable[[Products, Any], Result]
@@ -59,27 +69,31 @@ class Source:
     draws: Draws
     #: Both sides' values, genes × observations in the order of their units, if they are held.
     values: tuple[np.ndarray, np.ndarray] | None
-    moments: np.ndarray
-    own_cross: np.ndarray
+    genes: GeneSums
 
     @classmethod
-    def of(cls, data: TwoGroups, draws: Draws) -> Source:
+    def of(cls, data: TwoGroups, draws: Draws, *, align: bool) -> Source:
         """Load the prepared values where they are few, and otherwise leave them where they are."""
+        alignment = Alignment.of(data) if align else Alignment.none(data)
+        data = alignment.apply(data)
         matrix, n_obs = data.group.matrix, len(data.design.unit)
         most = _MAX_LOADED if matrix.in_memory else _MAX_LOADED_FROM_DISK
         sides = list(zip((data.group, data.reference), draws.units, strict=True))
-        none = np.zeros(matrix.shape[1], np.float32)
-        if not draws.matched and n_obs > _MAX_OBS_ONE_BY_ONE and n_obs * len(none) > most:
-            parts = [side.reduce(_tile_moments, units) for side, units in sides]
-            return cls(data, draws, None, np.concatenate(parts, axis=2), none)
+        cross = np.zeros(matrix.shape[1], np.float32)
+        if not draws.matched and n_obs > _MAX_OBS_ONE_BY_ONE and n_obs * len(cross) > most:
+            moments = np.dstack([side.reduce(_tile_moments, units) for side, units in sides])
+            return cls(data, draws, None, GeneSums(moments, cross, alignment))
         x, y = (_by_unit(side.load(), units) for side, units in sides)
         if draws.matched:
             moments = np.stack([x - y, x * x - y * y], axis=1)
-            return cls(None, draws, (x, y), moments, np.einsum("gl,gl->g", x, y) / x.shape[1])
-        if len(draws) > 1 and n_obs <= _MAX_OBS_ONE_BY_ONE:
+            cross = np.vecdot(x, y) / (x.shape[1] * alignment.scale)
+        elif len(draws) > 1 and n_obs <= _MAX_OBS_ONE_BY_ONE:
             draws = _one_by_one(draws)
-        parts = [_moments(v, _starts(u)) for v, u in zip((x, y), draws.units, strict=True)]
-        return cls(None, draws, (x, y), np.concatenate(parts, axis=2), none)
+            moments = np.stack([both := np.hstack([x, y]), both * both], axis=1)
+        else:
+            starts = map(_starts, draws.units)
+            moments = np.dstack(list(map(_moments, (x, y), starts)))
+        return cls(None, draws, (x, y), GeneSums(moments, cross, alignment))
 
     def map(
         self,
@@ -105,9 +119,6 @@ class Source:
             summed = list(zip(batch, *sums, strict=True))
             yield from run_tasks(_from_sums, shared, summed, n_jobs=n_jobs, progress=progress)
 
-    def products(self, tile: Tile, observed: np.ndarray, by_unit: np.ndarray) -> Products:
-        return Products(tile, self.draws, observed, by_unit, self.moments, self.own_cross)
-
 
 def _from_values(shared: tuple[Source, TileFunction[Result]], work: list[Any]) -> list[Result]:
     source, function = shared
@@ -121,7 +132,7 @@ def _from_sums(shared: tuple[Source, TileFunction[Result]], work: tuple[Any, ...
 
 def _summed_products(source: Source, tile: Tile, sums: list[np.ndarray]) -> Products:
     observed = np.array([side.sum(axis=0) for side in sums])
-    return source.products(tile, observed, np.vstack(sums).T[:, None])
+    return Products(tile, source.draws, observed, np.vstack(sums).T[:, None], source.genes)
 
 
 def _loaded_products(source: Source, tile: Tile) -> Products:
@@ -139,7 +150,7 @@ def _loaded_products(source: Source, tile: Tile) -> Products:
         matched_products(x, y, *tile.genes(), by_unit)
     elif not draws.matched:
         observation_products(x, y, *tile.genes(), by_unit.reshape(len(tile), -1))
-    return source.products(tile, observed, by_unit)
+    return Products(tile, draws, observed, by_unit, source.genes)
 
 
 def _unit_products(

@@ -67,10 +67,11 @@ def compare_sets(
     n_jobs: int | None,
 ) -> list[SetResult]:
     """Test each set, given as positions among the genes of ``data``."""
-    descriptions = list(_describe(Source.of(data, observed_only(data)), sets, n_jobs))
+    descriptions = list(_describe(Source.of(data, observed_only(data), align=False), sets, n_jobs))
     bound = PowerBound.of(3 + 2 * float(draws.precision[0]), settings.weight)
     thresholds = [_thresholds(description, bound, settings) for description in descriptions]
-    source = Source.of(data, draws)
+    # The other nulls are the paper's, and exchange the observations as the paper does.
+    source = Source.of(data, draws, align=settings.null == "fitted")
     tiles = [within(genes, source.draws.edge) for genes in sets]
     parts = source.map(
         _tile_statistics,
@@ -161,22 +162,20 @@ def _result(
         samples["higher_criticism"] = ((grid - grid.mean(axis=1, keepdims=True)) / spread).max(
             axis=0
         )
+    counted = settings.null == "permutation" or draws.relabellings.exhaustive
     pvals = []
     for name in settings.statistics:
         sample = samples[name]
         if settings.null == "independent":
             pval = nulls.independent_pval(sample[0], name, n_pairs, threshold, settings.weight)
-        elif (
-            settings.null == "permutation" or draws.relabellings.exhaustive or name == STATISTICS[3]
-        ):
+        elif counted or name == "higher_criticism":
             pval = float(nulls.counted_pval(sample))
         elif settings.null == "dependent":
-            pval = max(nulls.dependent_pval(sample, name), draws.least_pval)
+            pval = nulls.dependent_pval(sample, name)
         else:
-            pval = max(float(nulls.fitted_pval(sample)), draws.least_pval)
-        pvals.append(max(pval, nulls.TINY))
+            pval = float(nulls.fitted_pval(sample))
+        pvals.append(max(pval, draws.least_pval))
+    chosen = np.column_stack([samples[name] for name in settings.statistics])
     index = nulls.extremal_index(samples["max"][1:], n_pairs) if len(draws) > 1 else np.nan
-    observed = [float(samples[name][0]) for name in settings.statistics]
-    return SetResult(
-        description, threshold, index, observed, pvals, nulls.cauchy_combination(pvals)
-    )
+    combined = nulls.combined_pval(pvals, chosen, counted=counted)
+    return SetResult(description, threshold, index, list(chosen[0]), pvals, combined)

@@ -19,8 +19,9 @@ def add_set_statistics(
     total, largest = parts[0], parts[1]
     for row in squares:
         for b in range(len(row)):
-            total[b] += row[b]
-            largest[b] = row[b] if row[b] > largest[b] else largest[b]
+            value, top = row[b], largest[b]
+            total[b] += value
+            largest[b] = value if value > top else top
         if weight:
             for b in range(len(row)):
                 row[b] = np.sqrt(row[b])
@@ -28,10 +29,12 @@ def add_set_statistics(
             u, exceedance = thresholds[k], parts[2 + k]
             if weight:
                 for b in range(len(row)):
-                    exceedance[b] += (row[b] - u) * (row[b] - u) if row[b] > u else _ZERO
+                    excess = row[b] - u
+                    exceedance[b] += excess * excess if excess > _ZERO else _ZERO
             else:
                 for b in range(len(row)):
-                    exceedance[b] += row[b] if row[b] > u * u else _ZERO
+                    value = row[b]
+                    exceedance[b] += value if value > u * u else _ZERO
     for k in range(len(totals)):
         for b in range(totals.shape[1]):
             totals[k, b] = max(totals[k, b], parts[k, b]) if k == 1 else totals[k, b] + parts[k, b]

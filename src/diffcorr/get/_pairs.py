@@ -1,0 +1,42 @@
+from __future__ import annotations
+
+import pandas as pd
+from anndata import AnnData
+
+from .._data.docs import shared_docs
+from .._data.results import load
+
+
+@shared_docs
+def pairs(adata: AnnData, *, key: str = "dc_test_pairs") -> pd.DataFrame:
+    """The top gene pairs of :func:`diffcorr.tl.test_pairs`.
+
+    Parameters
+    ----------
+    {result}
+
+    Returns
+    -------
+    One row for each pair and comparison, the most significant of a comparison first:
+
+    `gene_a`, `gene_b`, `group`, `reference`
+        The pair and the comparison.
+    `corr_group`, `corr_reference`, `z`
+        The two correlations, and Fisher's statistic for their difference.
+    `pval`, `pval_adj`
+        The two-sided p-value, and its Benjamini–Hochberg adjustment over all pairs tested in the
+        comparison.
+    `change`
+        The correlation's sign in the group and in the reference, such as `"+/0"`. A `0` is a
+        correlation that a t test at 0.05 cannot tell from zero.
+
+    Examples
+    --------
+    >>> import diffcorr as dc
+    >>> adata = dc.datasets.dense_change()
+    >>> dc.tl.test_pairs(adata, "group", pairs=("gene_0", "gene_49"))
+    >>> dc.get.pairs(adata).iloc[:, :4]
+       gene_a   gene_b group reference
+    0  gene_0  gene_49  case   control
+    """
+    return load(adata, key, "test_pairs").table("pairs")
