@@ -25,7 +25,7 @@ def values(request):
 
 def extremity(path, others):
     """The fewest of the others at or above the path, the largest excess there, and its k."""
-    path, others = (np.arcsin(taus.astype(np.float32)).astype(float) for taus in (path, others))
+    path, others = (np.arcsin(0.9 * t.astype(np.float32)).astype(float) for t in (path, others))
     counts = (others >= path).sum(axis=0)
     excess = (path - others.mean(axis=0)) / np.maximum(others.std(axis=0, ddof=1), 1e-6)
     return max(zip(-counts, excess, range(2, len(path) + 2), strict=True))
@@ -59,6 +59,16 @@ def test_pvalues_lie_within_the_ties_of_the_papers_ranking(values):
         assert (ranks < ranks[0]).mean() < pval[0] <= (ranks <= ranks[0] + 1).mean()
         by_score = (1 + (draws.scores[:, 0] >= score).sum()) / (1 + N_DRAWS)
         assert pval[3] == pytest.approx(by_score, abs=1.01 / (1 + N_DRAWS))
+
+
+def test_size_holds_with_few_draws(values):
+    runs, fresh = 600, shuffles_of(values, 0)
+    nulls = (Null.draw(shuffles_of(values, 1 + run), 19, 1) for run in range(runs))
+    pvals = np.vstack(
+        [null.pvals(null.statistics(fresh.batch(run, 1))[0]) for run, null in enumerate(nulls)]
+    )
+    assert ((pvals <= 0.05).sum(axis=0) <= most_false_findings(runs)).all()
+    assert (pvals <= 0.05).mean() > 0.02
 
 
 def test_a_path_crosses_the_bound_if_it_is_significant():

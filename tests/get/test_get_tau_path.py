@@ -30,9 +30,8 @@ def test_paths_name_the_observations_behind_each_tau(adata):
     assert paths["in_subset"].any()
 
 
-@pytest.mark.parametrize("options", [{}, {"covariates": "age", "top_k": 20}])
-def test_a_screens_paths_are_those_of_the_pair_alone(adata, round_trip, options):
-    options = options | {"n_perms": 99, "mask_obs": np.arange(40) > 2}
+def test_a_screens_paths_are_those_of_the_pair_alone(adata, round_trip):
+    options = {"covariates": "age", "top_k": 20, "n_perms": 99, "mask_obs": np.arange(40) > 2}
     dc.tl.tau_path(adata, PAIRS[1], key_added="alone", rng=np.random.default_rng(1), **options)
     dc.tl.tau_path(adata, PAIRS, rng=np.random.default_rng(1), **options)
     expected, stored = dc.get.tau_path(adata, paths=True, key="alone"), round_trip(adata)

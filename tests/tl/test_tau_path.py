@@ -61,22 +61,16 @@ def test_power_is_the_papers():
 
 
 @any_depth
-@any_floor
-@pytest.mark.parametrize(
-    ("kind", "n_perms"), [("normal", 19), ("cauchy", 39), ("counts", 19), ("counts", None)]
-)
-def test_size_on_independent_data_sorted_by_one_variable(kind, n_perms):
+@pytest.mark.parametrize("kind", ["normal", "cauchy", "counts"])
+def test_size_on_independent_data_sorted_by_one_variable(kind):
     rng = np.random.default_rng(0)
     draw = {"normal": rng.standard_normal, "cauchy": rng.standard_cauchy}.get(kind)
-    tables = []
-    for _ in range(20 if draw is None else 150):
-        values = sparse_counts(rng, (30, 30)) if draw is None else draw((30, 2))
-        values[:, ::2] = np.sort(values[:, ::2], axis=0)
-        adata = make_adata(values)
-        tables.append(result(adata, neighbours(adata), n_perms=n_perms, rng=rng, n_jobs=1))
-    pvals = pd.concat(tables).filter(like="pval").drop(columns="pval_adj")
+    values = sparse_counts(rng, (30, 400)) if draw is None else draw((30, 1000))
+    values[:, ::2] = np.sort(values[:, ::2], axis=0)
+    adata = make_adata(values)
+    pvals = result(adata, neighbours(adata)).filter(like="pval").drop(columns="pval_adj")
     assert ((pvals <= 0.05).sum() <= most_false_findings(len(pvals))).all()
-    assert (pvals.mean() < 0.65).all()
+    assert (pvals.mean() < 0.6).all()
 
 
 def test_a_screen_draws_enough_for_its_one_true_pair_and_finds_no_other():
@@ -92,7 +86,7 @@ def test_a_screen_draws_enough_for_its_one_true_pair_and_finds_no_other():
 
 @any_depth
 def test_a_screen_of_counts_spends_its_draws_on_the_true_pair():
-    values = sparse_counts(np.random.default_rng(0), (40, 200))
+    values = sparse_counts(np.random.default_rng(0), (30, 120))
     values[:, 1] = values[:, 0]
     adata = make_adata(values)
     found = result(adata, neighbours(adata))

@@ -48,7 +48,7 @@ def read_variables(
     ranks = np.empty((len(names), len(rows)), np.int16)
     faults: dict[int, str] = {}
     step = _BLOCK_VALUES // len(rows)
-    for start in reversed(range(0, len(names), step)):
+    for start in reversed(range(0, len(names), step)):  # The first block's values are kept.
         block = slice(start, start + step)
         values = _load(adata, data.matrix.take(rows), names[block], genes[block])
         ranks[block] = dense_ranks(values)
@@ -57,9 +57,9 @@ def read_variables(
             faults |= {start + i: _TOO_TIED for i in tied if ranks[start + i].max() > 0}
             values = _residuals(values, design)
             ranks[block] = dense_ranks(values)
-    for position in np.flatnonzero(ranks.max(axis=1) <= 0):
+    for position in np.flatnonzero(ranks.max(axis=1) <= 0).tolist():
         faults[position] = "constant after removing covariates" if covariates else "constant"
-    for position in np.flatnonzero((ranks >= 0).sum(axis=1) < MIN_OBS):
+    for position in np.flatnonzero((ranks >= 0).sum(axis=1) < MIN_OBS).tolist():
         faults[position] = f"finite in fewer than {MIN_OBS} observations"
     return Variables(names, codes.reshape(-1, 2), ranks, values, genes >= 0, faults)
 

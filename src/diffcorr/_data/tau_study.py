@@ -81,13 +81,14 @@ def select(
     _check_size(len(rows), params)
     variables = read_variables(adata, data, pairs, rows, params["covariates"])
     usable = np.flatnonzero(~np.isin(variables.pairs, list(variables.faults)).any(axis=1))
-    patterns, faults = {}, {}
+    patterns = {}
+    faults: dict[int, str] = {}
     for pattern, members in group_by_pattern(variables.ranks, variables.pairs[usable]).items():
         if pattern.n_obs < MIN_OBS:
             fault = f"finite together in fewer than {MIN_OBS} observations"
             faults |= dict.fromkeys(usable[members], fault)
         elif pattern.constant:
-            faults |= dict.fromkeys(usable[members], "constant in one gene where both are finite")
+            faults |= dict.fromkeys(usable[members], "constant on one side where both are finite")
         else:
             patterns[pattern] = usable[members]
     sample = Sample(variables.ranks, solver, params["seed"], n_jobs)

@@ -21,6 +21,11 @@ from .ties import Pattern
 DIRECTIONS, OVERALL = slice(0, 2), 2
 N_STATISTICS = 6
 
+# Paths are held as arcsin(_DAMPING τ), which keeps their ranks. The null of τ itself is skewed near
+# 1, which hides small, tight subsets; the full arcsine gives it a heavy tail, which hides the rest.
+_DAMPING = 0.9
+_LARGEST_ANGLE = np.arcsin(_DAMPING)
+
 
 @dataclass(frozen=True)
 class Shuffles:
@@ -112,7 +117,7 @@ class Null:
         Both are directions × positions. The bound is 1 where ``level`` cannot be reached.
         """
         ordered, n_draws = self._paths.ordered, self.n_draws
-        bound = np.full(ordered.shape[:2], np.pi / 2)
+        bound = np.full(ordered.shape[:2], _LARGEST_ANGLE)
         n_allowed = min(int(level * (n_draws + 1)), n_draws)
         for direction in range(2 if n_allowed else 0):
             critical = self._statistics[direction, -n_allowed]
@@ -120,14 +125,15 @@ class Null:
             deviation = np.sqrt(self._paths.squares[direction].clip(0) / (n_draws - 1))
             by_excess = self._paths.means[direction] + (critical + RANK_STEP * n_above) * deviation
             at_rank = ordered[direction, :, -1 - n_above]
-            above_rank = ordered[direction, :, -n_above] if n_above else np.pi / 2
+            above_rank = ordered[direction, :, -n_above] if n_above else _LARGEST_ANGLE
             bound[direction] = by_excess.clip(at_rank, above_rank)
-        return np.sin(ordered[..., n_draws // 2], dtype=float), np.sin(bound)
+        median = ordered[..., n_draws // 2].astype(float)
+        return np.sin(median) / _DAMPING, np.sin(bound) / _DAMPING
 
 
 def _angles_and_scores(paths: Paths) -> tuple[np.ndarray, np.ndarray]:
-    """The arcsine keeps ranks, and makes the null nearly symmetric also where τ is close to 1."""
-    return np.arcsin(paths.tested.astype(np.float32)), paths.scores[..., None].astype(np.float32)
+    angles = np.arcsin(_DAMPING * paths.tested.astype(np.float32))
+    return angles, paths.scores[..., None].astype(np.float32)
 
 
 def _draw_batch(shuffles: Shuffles, task: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:

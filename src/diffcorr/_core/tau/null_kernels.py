@@ -40,7 +40,7 @@ def most_extreme(
                 standardised = excess / np.sqrt(max(variance, _LEAST_VARIANCE))
                 z[k] = max(min(standardised, _MOST_EXCESS), -_MOST_EXCESS)
             # Starting at the largest excess lets one comparison dismiss most other positions.
-            fewest, best = n_draws, z.argmax()
+            fewest, best = n_draws, int(z.argmax())
             for step in range(-1, len(z)):
                 k = best if step < 0 else step
                 column = ordered[direction, k]

@@ -15,7 +15,7 @@ MAX_OBS = 30_000
 #: Past this, one cross-entropy search takes most of a minute, and a test needs hundreds.
 MAX_OBS_CEMC = 300
 #: Past this, single moves add too little to the score for their time.
-MAX_OBS_FOR_MOVES = 250
+MAX_OBS_FOR_MOVES = 150
 # A small sample has many tied choices and costs little, so its search starts this // n times.
 _OBS_OVER_ALL_STARTS = 50
 
