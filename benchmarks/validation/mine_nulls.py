@@ -70,6 +70,5 @@ def run() -> Iterator[str]:
             for seed, adata in ((seed, make(seed)) for seed in range(RUNS))
         ]
         default, uncalibrated = np.mean(found, axis=0)
-        print(name, default, uncalibrated, flush=True)
         rows.append({"data": name, "default": default, '`calibration="none"`': uncalibrated})
     yield table(rows)

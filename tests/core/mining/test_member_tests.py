@@ -1,0 +1,147 @@
+import numpy as np
+import pytest
+from hypothesis import given, strategies
+from hypothesis import settings as hypothesis_settings
+from scipy import stats
+
+from diffcorr._core.mining import moment_kernels
+from diffcorr._core.mining.holdout import holm, set_test
+from diffcorr._core.mining.member_tests import MIN_TAU, TESTS
+from diffcorr._core.mining.sides import HeldSide
+from diffcorr._core.mining.update import FDR_RULES, step_up
+
+
+def taus(side, members):
+    genes = np.arange(len(side.values))
+    return moment_kernels.tau(side.values, members, genes, np.isin(genes, members))
+
+
+def double_sum(U, i, others):
+    """Appendix A.1 of Bodwin, Zhang and Nobel (2016), term by term."""
+
+    def r(*genes):
+        return np.prod(U[list(genes)].astype(float), axis=0).mean()
+
+    return np.mean(
+        [
+            r(i, i, j, k)
+            + r(i, j)
+            * r(i, k)
+            * (r(i, i, i, i) + r(i, i, j, j) + r(i, i, k, k) + r(j, j, k, k))
+            / 4
+            - r(i, j) * (r(i, i, i, k) + r(i, j, j, k)) / 2
+            - r(i, k) * (r(i, i, i, j) + r(i, j, k, k)) / 2
+            for j in others
+            for k in others
+        ]
+    )
+
+
+def mean_correlations(side, members):
+    R = np.corrcoef(side.values)
+    return np.array([R[i, members[members != i]].mean() for i in range(len(R))])
+
+
+@pytest.mark.parametrize(("n_obs", "size"), [(60, 4), (7, 9)], ids=["by member", "by observation"])
+def test_tau_equals_the_papers_double_sum(skewed_side, n_obs, size):
+    side, members = skewed_side(n_obs, 14, 0), np.arange(1, 1 + size)
+    expected = [double_sum(side.values, i, members[members != i]) for i in range(14)]
+    np.testing.assert_allclose(taus(side, members), expected, rtol=2e-4)
+
+
+def test_tau_equals_the_simulated_variance_on_skewed_data(skewed_side):
+    members, sides = np.arange(5), [skewed_side(1000, 10, seed) for seed in range(2000)]
+    simulated = np.var([side.mean_correlation(members) for side in sides], axis=0)
+    estimated = np.mean([taus(side, members) / side.dof for side in sides], axis=0)
+    np.testing.assert_allclose(estimated, simulated, rtol=4 * np.sqrt(2 / 2000))
+
+
+@hypothesis_settings(derandomize=True, deadline=None, max_examples=60, database=None)
+@given(
+    n_obs=strategies.integers(5, 80),
+    size=strategies.integers(2, 60),
+    power=strategies.sampled_from([1, 3]),
+    seed=strategies.integers(0, 1000),
+)
+def test_the_floor_is_below_tau(n_obs, size, power, seed):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=(200, 2)) @ rng.normal(size=(2, n_obs)) + rng.normal(size=(200, n_obs))
+    side, members = HeldSide.of((values**power).astype(np.float32), n_obs), np.arange(size)
+    genes = np.arange(200)
+    floor = moment_kernels.tau_floor(side.values, members, genes, side.mean_correlation(members))
+    assert (floor[size:] <= taus(side, members)[size:] + MIN_TAU).all()
+
+
+@pytest.mark.parametrize("rule", FDR_RULES)
+def test_moment_test_skips_genes_but_rejects_the_same(skewed_side, rule):
+    sides, members = [skewed_side(90, 400, 0), skewed_side(60, 400, 1, 0.1)], np.arange(0, 60, 3)
+    variances = [taus(side, members) / (side.n - 3) for side in sides]
+    z = np.subtract(*(mean_correlations(side, members) for side in sides)) / np.sqrt(sum(variances))
+    pvals = stats.t.sf(z, sum(variances) ** 2 / (variances[0] ** 2 / 87 + variances[1] ** 2 / 57))
+
+    fdr = step_up(rule, 0.05, 400)
+    scores = TESTS["moment"](sides, members, fdr.critical)
+    assert 0 < fdr.rejects(pvals).sum() < len(scores.genes) < (z > 0).sum()
+    np.testing.assert_allclose(scores.z, z[scores.genes], atol=1e-3)
+    np.testing.assert_allclose(scores.pvals, pvals[scores.genes], rtol=1e-2)
+    assert list(scores.genes[fdr.rejects(scores.pvals)]) == list(np.flatnonzero(fdr.rejects(pvals)))
+
+
+def normal_side(rng, n_obs, rho):
+    values = np.sqrt(rho) * rng.normal(size=n_obs) + np.sqrt(1 - rho) * rng.normal(size=(8, n_obs))
+    return HeldSide.of(values.astype(np.float32), n_obs)
+
+
+def test_elliptical_z_is_standard_normal_on_equicorrelated_normal_data():
+    rng, members = np.random.default_rng(0), np.arange(6)
+    z = [
+        TESTS["elliptical"](
+            [normal_side(rng, 200, 0.5), normal_side(rng, 100, 0.5)], members, None
+        ).z
+        for _ in range(2000)
+    ]
+    np.testing.assert_allclose(np.var(z, axis=0), 1, atol=4 * np.sqrt(2 / 2000))
+
+
+def test_classic_test_is_the_largest_fisher_difference(skewed_side):
+    sides, members = [skewed_side(50, 12, 0), skewed_side(40, 12, 1)], np.array([0, 3, 4, 9])
+    first, second = (np.arctanh(np.corrcoef(side.values) - np.eye(12)) for side in sides)
+    fisher = (first - second) / np.sqrt(1 / 47 + 1 / 37)
+    scores = TESTS["classic"](sides, members, None)
+    for gene in range(12):
+        others = members[members != gene]
+        largest = fisher[gene, others].max()
+        assert scores.z[gene] == pytest.approx(largest, abs=1e-4)
+        assert scores.pvals[gene] == pytest.approx(
+            1 - stats.norm.cdf(largest) ** len(others), rel=1e-3
+        )
+
+
+def test_held_out_test_has_its_size_and_power(skewed_side):
+    members = np.arange(6)
+
+    def rate(strength, runs):
+        pairs = (
+            [skewed_side(500, 20, 2 * i, strength), skewed_side(500, 20, 2 * i + 1)]
+            for i in range(runs)
+        )
+        return np.mean([set_test(sides, members)[1] <= 0.05 for sides in pairs])
+
+    assert rate(1.0, 1000) == pytest.approx(0.05, abs=3.3 * np.sqrt(0.05 * 0.95 / 1000))
+    assert rate(1.4, 50) > 0.9
+
+
+def test_held_out_test_is_not_fooled_by_rare_cells_that_a_small_group_lacks():
+    rng, rejected = np.random.default_rng(0), 0
+    for _ in range(200):
+        values = rng.normal(size=(10, 3000)) + 12 * (rng.random(3000) < 0.003)
+        sides = [
+            HeldSide.of(part.astype(np.float32), part.shape[1])
+            for part in np.hsplit(values, [2700])
+        ]
+        rejected += set_test(sides, np.arange(10))[1] <= 0.05
+    assert rejected <= stats.binom.ppf(0.999, 200, 0.05)
+
+
+def test_holm():
+    np.testing.assert_allclose(holm(np.array([0.04, 0.01, 0.03, 0.6])), [0.09, 0.04, 0.09, 0.6])

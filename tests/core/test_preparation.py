@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from scipy import sparse, stats
+
+from diffcorr._core.matrix import Matrix
+from diffcorr._core.preparation import Nuisance, prepare
+from diffcorr._core.ranks import ranked
+
+
+@pytest.fixture
+def values():
+    return np.random.default_rng(0).poisson(1.0, (120, 25)).astype(float)
+
+
+def test_preparation_equals_least_squares(values, array_type):
+    rng = np.random.default_rng(1)
+    rows, genes = np.sort(rng.permutation(120)[:90]), rng.permutation(25)[:12]
+    strata, age = rng.integers(4, size=90), rng.normal(1e4, 10, size=90)
+    covariates = np.column_stack([age, 2 * age, strata == 1, np.ones(90), rng.random(90)])
+    group = prepare(
+        Matrix.whole(array_type(values)).take(rows, genes), Nuisance.of(strata, covariates)
+    )
+
+    X, Y = (
+        np.column_stack([np.eye(4)[strata], age - 1e4, covariates[:, -1]]),
+        values[rows][:, genes],
+    )
+    residuals = Y - X @ np.linalg.lstsq(X, Y)[0]
+    np.testing.assert_allclose(
+        group.load(np.float64).T, residuals / residuals.std(axis=0), atol=1e-8
+    )
+    assert group.n == 90 - 3 - 2
+
+
+def test_tiles_cover_each_row_once(values, array_type):
+    def weighted(_, tile, positions):
+        return np.arange(positions.start, positions.stop) @ tile
+
+    rows = np.arange(3, 120, 2)
+    total = Matrix.whole(array_type(values)).take(rows).reduce(weighted, None, tile_values=1)
+    np.testing.assert_allclose(total, np.arange(len(rows)) @ values[rows])
+
+
+def test_gene_filter(values):
+    covariate = np.linspace(0, 1, 120)
+    values[5, 0], values[7, 1], values[:, 2], values[:, 3] = np.nan, -np.inf, 0.1, 3 * covariate
+    values[:, 4:6] = -2
+    values[:9, 4], values[:10, 5] = 1, 1
+    values[:, 6] += 1e8
+    group = prepare(Matrix.whole(values), Nuisance.of(np.zeros(120), covariate[:, None]))
+    assert group.usable[:7].tolist() == [False] * 5 + [True] * 2
+    assert group.finite[:3].tolist() == [False, False, True]
+    assert group.constant[2:5].tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("shift", [0, -1, 3])
+def test_ranks_match_scipy(values, array_type, shift):
+    values = np.where(values > 1, values + shift, shift * (values > 0))
+    values[3, 0] = np.inf
+    ranks = ranked(Matrix.whole(array_type(values)))
+    found, expected = ranks.load(), stats.rankdata(values, axis=0)
+    np.testing.assert_allclose((found - found.mean(0))[:, 1:], (expected - expected.mean(0))[:, 1:])
+    assert np.isnan(found[:, 0]).all()
+    assert sparse.issparse(ranks.source) == (shift == 0)
