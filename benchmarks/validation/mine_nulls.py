@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -31,6 +32,12 @@ def run() -> Iterator[str]:
         leukemia.obs["group"] = np.random.default_rng(seed).permutation(leukemia.n_obs) % 2
         return leukemia
 
+    brain = read_data("darmanis")
+
+    def shuffled_brain(seed: int) -> AnnData:
+        brain.obs["group"] = np.random.default_rng(seed).permutation(brain.obs["cell_type"])
+        return brain
+
     blood = read_data("kang_ctrl_8donors")
     sc.pp.normalize_total(blood)
     sc.pp.log1p(blood)
@@ -54,6 +61,7 @@ def run() -> Iterator[str]:
         "30 + 600, the same shared module": lambda seed: simulate(
             n_obs=(30, 600), rho=0.6, rho_reference=0.6, rng=seed
         ),
+        "38 + 120 brain cells (Darmanis), labels shuffled": shuffled_brain,
         "60 + 400 random blood cells of all types, 400 genes": lambda s: random_cells(s, 60, 400),
         "1,000 + 4,000 of them (split calibration)": lambda s: random_cells(s, 1000, 4000),
     }
@@ -70,5 +78,6 @@ def run() -> Iterator[str]:
             for seed, adata in ((seed, make(seed)) for seed in range(RUNS))
         ]
         default, uncalibrated = np.mean(found, axis=0)
+        print(f"{name}: {default}", file=sys.stderr)
         rows.append({"data": name, "default": default, '`calibration="none"`': uncalibrated})
     yield table(rows)

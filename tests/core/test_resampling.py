@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from diffcorr._core import sample_sizes
 from diffcorr._core.preparation import Nuisance
 from diffcorr._core.resampling import Design, permutation_pval
 
@@ -62,20 +61,21 @@ def test_without_samples_group_sizes_are_kept():
     assert not design_of("00123", "3210").matched
 
 
-@pytest.mark.parametrize("values_at_once", [2**22, 1], ids=["by unit", "by draw"])
-def test_sizes_give_the_simulated_variance_of_a_null_correlation(monkeypatch, values_at_once):
-    monkeypatch.setattr(sample_sizes, "_VALUES_AT_ONCE", values_at_once)
+def test_sizes_give_the_simulated_variance_of_a_difference_of_null_correlations():
     rng = np.random.default_rng(0)
     nuisances = [Nuisance.of(np.arange(30) % 3, rng.normal(size=(30, 8))) for _ in range(2)]
     design = Design.of(*nuisances)
     np.testing.assert_allclose(design.sizes(design.in_group), [20, 20])
 
     labelling = design.relabellings(1, rng, two_sided=True).in_group[0]
-    basis = linalg.null_space(design.removed.toarray().T)[labelling]
+    basis = linalg.null_space(design.removed.toarray().T)
     x, y = rng.normal(size=(2, 40_000, basis.shape[1])) @ basis.T
-    n = design.sizes(labelling)[0]
-    assert n > 22
-    assert np.var(stats.pearsonr(x, y, axis=1).statistic) == pytest.approx(1 / (n - 1), rel=0.04)
+    first, second = (
+        stats.pearsonr(x[:, s], y[:, s], axis=1).statistic for s in (labelling, ~labelling)
+    )
+    sizes = design.sizes(labelling)
+    assert (sizes > 22).all()
+    assert np.var(first - second) == pytest.approx(np.sum(1 / (sizes - 1)), rel=0.04)
 
 
 def test_pval_counts_ties_and_is_never_zero():
