@@ -75,7 +75,8 @@ def test_sizes_give_the_simulated_variance_of_a_difference_of_null_correlations(
     )
     sizes = design.sizes(labelling)
     assert (sizes > 22).all()
-    assert np.var(first - second) == pytest.approx(np.sum(1 / (sizes - 1)), rel=0.04)
+    fisher = np.arctanh(first) - np.arctanh(second)
+    assert np.var(fisher) == pytest.approx(np.sum(1 / (sizes - 3)), rel=0.04)
 
 
 def test_pval_counts_ties_and_is_never_zero():
