@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import logging
 import multiprocessing
-import os
-import shutil
 import statistics
-import subprocess
 import time
 import warnings
 from collections.abc import Callable
@@ -60,36 +57,15 @@ def blas_seconds(m: int, n: int, k: int, dtype: type = np.float32) -> float:
     return median_seconds(lambda: np.matmul(left, right, out=out))
 
 
-def peer_folder(name: str) -> Path | None:
-    """A peer's source folder within ``DIFFCORR_PEERS``, if it is there and R is installed."""
-    peers = os.environ.get("DIFFCORR_PEERS")
-    folder = Path(peers or "") / name
-    return folder if peers and folder.is_dir() and shutil.which("Rscript") else None
-
-
-def run_r(program: str, *arguments: object) -> list[float]:
-    """Run R on as many threads as we use, and return the numbers on its last line of output."""
-    done = subprocess.run(
-        ["Rscript", "-e", program, *map(str, arguments)],
-        env=os.environ | {"OPENBLAS_NUM_THREADS": str(THREADS), "OMP_NUM_THREADS": str(THREADS)},
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    if done.returncode:
-        raise RuntimeError(f"R failed:\n{done.stderr}")
-    return [float(word) for word in done.stdout.strip().splitlines()[-1].split()]
-
-
 def _measure(setup: Setup, arguments: tuple[Any, ...], repeats: int) -> Measurement:
     logging.getLogger("diffcorr").setLevel(logging.ERROR)
     warnings.simplefilter("ignore")
     call = setup(*arguments)
-    Path("/proc/self/clear_refs").write_text("5")  # Forget the peak of building the input.
-    before = _memory_mb("VmRSS")
+    forget_peak()
+    before = memory_mb("VmRSS")
     first, _ = _timed(call)
     runs = [_timed(call) for _ in range(1 if first > _SLOW else repeats)]
-    peak = _memory_mb("VmHWM")
+    peak = memory_mb("VmHWM")
     return Measurement(statistics.median(s for s, _ in runs), peak, peak - before, runs[-1][1])
 
 
@@ -99,6 +75,12 @@ def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, value
 
 
-def _memory_mb(field: str) -> float:
+def forget_peak() -> None:
+    """Reset this process's peak memory to what it holds now."""
+    Path("/proc/self/clear_refs").write_text("5")
+
+
+def memory_mb(field: str) -> float:
+    """This process's memory: ``"VmRSS"`` for now, ``"VmHWM"`` for its peak."""
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6

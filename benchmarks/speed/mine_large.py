@@ -1,0 +1,64 @@
+"""``mine`` on very many variables, and on very many cells."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+import diffcorr as dc
+
+from ..common import table
+from ._cells import recovery, sparse_cells
+from ._measure import measure
+
+N_CELLS = 100_000
+N_VARIABLES, N_SCANS = 91_282, 300
+TARGETS = {"two groups": "60 s", "20 donors": "300 s", "300 cells against the rest": "60 s"}
+
+
+def brain_scan() -> Callable[[], str]:
+    adata = dc.datasets.planted_cliques(n_obs=N_SCANS, n_genes=N_VARIABLES, size=900, rho=0.3)
+
+    def call() -> str:
+        dc.tl.mine(adata, "group", calibration="none", max_cliques=1)
+        return recovery(adata)
+
+    return call
+
+
+def cells(design: str) -> Callable[[], str]:
+    index = np.random.default_rng(0).permutation(N_CELLS)
+    adata = sparse_cells(index < 300 if design == "300 cells against the rest" else index % 2 == 0)
+    adata.obs["donor"] = index % 20
+
+    def call() -> str:
+        dc.tl.mine(adata, "case", sample_key="donor" if design == "20 donors" else None)
+        return recovery(adata)
+
+    return call
+
+
+def run() -> Iterator[str]:
+    yield "### mine: large inputs"
+    yield (
+        "Simulated data with planted cliques, residual layer included. The cells are sparse, "
+        "with 2,000 genes of which a tenth are detected, and are mined with default settings. "
+        "*Added* is the peak memory beyond the input and libraries."
+    )
+    input_mb = 4 * 2 * N_SCANS * N_VARIABLES / 1e6
+    name = f"{N_VARIABLES:,} variables, 300 + 300 ({input_mb:.0f} MB), first clique, uncalibrated"
+    runs = {name: (measure(brain_scan), f"30 s, {3 * input_mb:.0f} MB")}
+    runs |= {
+        f"{N_CELLS:,} cells, {d}": (measure(cells, d), target) for d, target in TARGETS.items()
+    }
+    yield table(
+        {
+            "work": name,
+            "seconds": m.seconds,
+            "added MB": m.added_mb,
+            "target": target,
+            "cliques": m.value,
+        }
+        for name, (m, target) in runs.items()
+    )
