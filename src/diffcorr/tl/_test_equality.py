@@ -25,7 +25,7 @@ from .._data.messages import counted, logger, some, warn
 from .._data.pair_changes import required_groupby, stacked
 from .._data.pitfalls import warn_of_few_relabellings
 from .._data.results import check_destination, load, store, stored_keys
-from .._data.study import Correlation, Covariates, Groups, Label, select, stored_arguments
+from .._data.study import Correlation, Covariates, Groups, Label, Study, select, stored_arguments
 
 # Arguments that are taken from `mine` together, unless one of them is off these defaults.
 _INHERITED: tuple[dict[str, Any], ...] = (
@@ -153,6 +153,7 @@ def test_equality(
     study = select(adata, **arguments, mask_var=mask_var, n_jobs=n_jobs)
     sets = matched_sets(named, study.expression, min_genes, max_genes, study.exclusions)
     study.warn_of_pitfalls()
+    _log_if_mined(adata, named, study)
 
     parts, members, dependent = [], [], False
     for comparison in study.comparisons if sets.members else []:
@@ -237,7 +238,9 @@ def _from_last_mine(adata: AnnData, given: dict[str, Any]) -> dict[str, Any]:
     keys = stored_keys(adata, "mine")
     mined = stored_arguments(adata, load(adata, keys[-1]).params) if keys else {"groupby": None}
     cause = "the last `dc.tl.mine` mined one group" if keys else "`dc.tl.mine` has not been run"
-    taken = {"groupby": required_groupby(adata, mined["groupby"], f", since {cause}")}
+    taken: dict[str, Any] = {
+        "groupby": required_groupby(adata, mined["groupby"], f", since {cause}")
+    }
     for defaults in _INHERITED:
         if all(_is_default(given[name], value) for name, value in defaults.items()):
             taken |= {
@@ -251,6 +254,27 @@ def _from_last_mine(adata: AnnData, given: dict[str, Any]) -> dict[str, Any]:
     )
     logger.warning("Using the comparison of %r: %s.", keys[-1], ", ".join(shown))
     return taken
+
+
+def _log_if_mined(adata: AnnData, sets: dict[str, list[str]], study: Study) -> None:
+    """Say so where a set is a clique mined with this ``groupby`` from these observations."""
+    for key in stored_keys(adata, "mine"):
+        mined = load(adata, key)
+        if mined.params["groupby"] != study.params["groupby"] or not np.array_equal(
+            mined.params["mask_obs"], study.params["mask_obs"]
+        ):
+            continue
+        cliques = {
+            frozenset(genes) for _, genes in mined.table("members").groupby("clique")["gene"]
+        }
+        if names := [name for name, genes in sets.items() if frozenset(genes) in cliques]:
+            logger.warning(
+                "%s came from %r. On the observations they were mined from, their p-values here "
+                "are far too small: use those of `dc.get.cliques`, or test a second cohort.",
+                some(names, 3),
+                key,
+            )
+            return
 
 
 def _is_default(value: object, default: object) -> bool:
@@ -278,7 +302,7 @@ def _columns(
         n for n in types if n not in ("group", "reference") and not n.startswith("pval_adj")
     ]
     order = np.argsort([result.pval for result in results], kind="stable")
-    columns = {
+    columns: dict[str, np.ndarray] = {
         name: np.array(values, types[name])[order]
         for name, values in zip(computed, zip(*rows, strict=True), strict=True)
     }

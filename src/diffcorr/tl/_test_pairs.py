@@ -155,7 +155,7 @@ def test_pairs(
         else:
             draws = resampled(data, n_perms or default_perms(n_pairs), random)
             warn_of_few_relabellings(draws.relabellings, 0.05, comparison)
-        source = Source.of(data, draws, align=test == "permutation")
+        source = Source.of(data, draws, align=False)
         tiles = touching(tested, len(names), source.draws.edge) if pairs is None else listed(tested)
         top = compare_pairs(source, tiles, n_top, n_jobs)
         logger.info(

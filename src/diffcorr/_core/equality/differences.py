@@ -20,11 +20,12 @@ _CHUNK_VALUES = 2**16
 
 
 def observed_differences(products: Products) -> np.ndarray:
-    """Three rows: each pair's correlation in the group and in the reference, and its ``d``."""
+    """Three rows: each pair's correlation in the group and in the reference, and its ``d``.
+
+    The groups must not have been aligned.
+    """
     draws, (n_kinds, n_pairs) = products.draws, products.observed.shape
     correlations = products.observed / np.resize(draws.counts[:, 0], n_kinds)[:, None]
-    if len(draws) > 1:  # Only draws have a use for an alignment.
-        _undo_alignment(correlations, products)
     result = np.empty((3, n_pairs), np.float32)
     np.clip(correlations[:2], -1, 1, out=result[:2])
     unpaired_differences(correlations, draws.precision[0], result[2])
@@ -60,14 +61,6 @@ def squared_differences(products: Products) -> Iterator[tuple[slice, np.ndarray]
             observed[pairs], moved, rows, columns, first[pairs], second[pairs], draws.precision, out
         )
         yield pairs, out
-
-
-def _undo_alignment(mean_products: np.ndarray, products: Products) -> None:
-    (first, second), alignment = products.tile.genes(), products.genes.alignment
-    mean_products[0] -= alignment.shift[first] * alignment.shift[second]
-    mean_products[0] /= alignment.scale[first] * alignment.scale[second]
-    if products.draws.matched:
-        mean_products[2:] /= alignment.scale[first], alignment.scale[second]
 
 
 def _tables(products: Products, genes: np.ndarray) -> np.ndarray:

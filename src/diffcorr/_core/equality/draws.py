@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from math import exp, lgamma, log
+from math import exp, lgamma, log, log2
 
 import numpy as np
 
@@ -18,6 +18,8 @@ MAX_PERMS = 100_000
 _MAX_UNITS = 512
 _BLOCKS = 256
 _LEAST_BLOCKS_OF_A_GROUP = 32
+
+_PRIOR_UNITS = 5
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,14 @@ class Draws:
 
     @property
     def least_pooled_pval(self) -> float:
-        """Pooling many tests refines p-values, unless the draws are too few to reach 0.05 at all."""
+        """Pooling many tests refines p-values, unless the draws are too few to reach 0.05."""
         smallest = self.relabellings.smallest_pval
         return smallest if smallest > 0.05 else 0.0
+
+    @property
+    def moderation(self) -> float:
+        """The weight of a common variance beside a test's own, which few units estimate badly."""
+        return _PRIOR_UNITS / max(1, -log2(self.least_pval))
 
     @property
     def edge(self) -> int:
@@ -95,7 +102,7 @@ def _in_blocks(design: Design, rng: np.random.Generator) -> tuple[Design, np.nda
     wanted = max(_LEAST_BLOCKS_OF_A_GROUP, _BLOCKS * n_small // len(free))
     size = max(1, -(-n_small // wanted))
     block = np.arange(len(design.in_group))
-    left_over = []
+    left_over: list[int] = []
     for units, most in zip(sides, (wanted, _BLOCKS - n_small // size), strict=True):
         n_moving = size * min(most, len(units) // size)
         block[units[:n_moving]] = np.repeat(units[:n_moving:size], size)

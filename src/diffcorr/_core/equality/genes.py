@@ -26,10 +26,11 @@ def compare_genes(
         if row[tile.columns[0]] >= 0:  # A tile's columns are all chosen, or none is.
             totals[row[tile.columns]] += of_columns
     totals /= n_genes - 1
-    return totals[:, 0].copy(), np.maximum(_pooled_pvals(totals), draws.least_pooled_pval)
+    pvals = _pooled_pvals(totals, draws.moderation)
+    return totals[:, 0].copy(), np.maximum(pvals, draws.least_pooled_pval)
 
 
-def _pooled_pvals(samples: np.ndarray) -> np.ndarray:
+def _pooled_pvals(samples: np.ndarray, moderation: float) -> np.ndarray:
     """Rank each gene's observed value among all genes' values in all draws, on one scale.
 
     A gene's own draws overrule the pool: the result is at most one draw below their p-value.
@@ -37,7 +38,8 @@ def _pooled_pvals(samples: np.ndarray) -> np.ndarray:
     own = counted_pval(samples.T) - 1 / samples.shape[1]
     scores = np.log(samples + 1e-9)
     scores -= scores.mean(axis=1, keepdims=True)
-    scores /= np.maximum(np.sqrt(np.vecdot(scores, scores)), 1e-6)[:, None]
+    spread = np.vecdot(scores, scores)
+    scores /= np.sqrt(spread + moderation * np.median(spread) + 1e-12)[:, None]
     observed, pool = scores[:, 0].copy(), scores.ravel()
     pool.sort()
     return np.maximum(1 - np.searchsorted(pool, observed - 1e-7) / len(pool), own)

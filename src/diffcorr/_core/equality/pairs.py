@@ -80,8 +80,9 @@ def _normal_bins(products: Products, _: None) -> tuple[np.ndarray, np.ndarray, n
 
 def _pooled_bins(products: Products, _: None) -> tuple[np.ndarray, np.ndarray, np.ndarray | int]:
     bins, counts = np.empty(len(products.tile), np.int32), np.zeros(_POOLED_BINS, np.int64)
+    prior = np.float32(len(products.draws) * products.draws.moderation)
     for pairs, squares in squared_differences(products):
-        pool_scores(squares, counts, bins[pairs])
+        pool_scores(squares, prior, counts, bins[pairs])
     return bins, observed_differences(products), counts
 
 

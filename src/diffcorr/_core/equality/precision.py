@@ -8,6 +8,8 @@ covariance ``|K₁₂|² / (tr K₁₁ tr K₂₂)`` with that in group 2. For t
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -58,7 +60,7 @@ def _grams(design: Design) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
 
 
 def _precision(
-    sides: list[tuple[np.ndarray, ...]], first: np.ndarray, second: np.ndarray
+    sides: Sequence[tuple[np.ndarray, ...]], first: np.ndarray, second: np.ndarray
 ) -> np.ndarray:
     """A side is its count ``n``, and ``G`` and ``t`` such that it overlaps by ``O = G − t tᵀ``."""
 

@@ -65,10 +65,11 @@ TileFunction = Callable[[Products, Any], Result]
 class Source:
     """A comparison made ready for its draws."""
 
+    #: The comparison, if its values are read chunk by chunk and not held.
     data: TwoGroups | None
     draws: Draws
-    #: Both sides' values, genes × observations in the order of their units, if they are held.
-    values: tuple[np.ndarray, np.ndarray] | None
+    #: Both sides' values, genes × observations in the order of their units; or empty.
+    values: tuple[np.ndarray, ...]
     genes: GeneSums
 
     @classmethod
@@ -82,7 +83,7 @@ class Source:
         cross = np.zeros(matrix.shape[1], np.float32)
         if not draws.matched and n_obs > _MAX_OBS_ONE_BY_ONE and n_obs * len(cross) > most:
             moments = np.dstack([side.reduce(_tile_moments, units) for side, units in sides])
-            return cls(data, draws, None, GeneSums(moments, cross, alignment))
+            return cls(data, draws, (), GeneSums(moments, cross, alignment))
         x, y = (_by_unit(side.load(), units) for side, units in sides)
         if draws.matched:
             moments = np.stack([x - y, x * x - y * y], axis=1)
@@ -136,7 +137,7 @@ def _summed_products(source: Source, tile: Tile, sums: list[np.ndarray]) -> Prod
 
 
 def _loaded_products(source: Source, tile: Tile) -> Products:
-    draws, (x, y) = source.draws, source.values or ()
+    draws, (x, y) = source.draws, source.values
     if not draws.matched and len(draws.moves) < x.shape[1] + y.shape[1]:
         sides = zip((x, y), draws.units, strict=True)
         sums = [_unit_products(v, v, _starts(units), tile) for v, units in sides]

@@ -12,10 +12,10 @@ from scipy import special
 
 from ..comparison import TwoGroups
 from . import nulls
-from .differences import observed_differences, squared_differences
+from .differences import observed_differences
 from .draws import Draws, observed_only
 from .products import Products, Source
-from .statistic_kernels import add_set_statistics
+from .set_totals import set_totals
 from .threshold import MEDIAN, PowerBound, changed_share
 from .tiles import within
 
@@ -69,27 +69,14 @@ def compare_sets(
     """Test each set, given as positions among the genes of ``data``."""
     descriptions = list(_describe(Source.of(data, observed_only(data), align=False), sets, n_jobs))
     bound = PowerBound.of(3 + 2 * float(draws.precision[0]), settings.weight)
-    thresholds = [_thresholds(description, bound, settings) for description in descriptions]
+    thresholds = np.array([_thresholds(own, bound, settings) for own in descriptions])
     # The other nulls are the paper's, and exchange the observations as the paper does.
     source = Source.of(data, draws, align=settings.null == "fitted")
-    tiles = [within(genes, source.draws.edge) for genes in sets]
-    parts = source.map(
-        _tile_statistics,
-        [tile for own in tiles for tile in own],
-        [(u, settings.weight) for own, u in zip(tiles, thresholds, strict=True) for _ in own],
-        n_jobs=n_jobs,
-        progress="Testing gene sets",
-    )
-    results = []
-    for description, own, u in zip(descriptions, tiles, thresholds, strict=True):
-        totals = next(parts)
-        for part in islice(parts, len(own) - 1):
-            largest = np.maximum(totals[1], part[1])
-            totals += part
-            totals[1] = largest
-        results.append(_result(description, float(u[0]), totals, draws, settings))
-    next(parts, None)  # Lets the pool shut down.
-    return results
+    results = {
+        which: _result(descriptions[which], float(thresholds[which, 0]), totals, draws, settings)
+        for which, totals in set_totals(source, sets, thresholds, settings.weight, n_jobs)
+    }
+    return [results[which] for which in range(len(sets))]
 
 
 def are_independent(data: TwoGroups, results: Sequence[SetResult]) -> bool:
@@ -141,14 +128,6 @@ def _thresholds(description: Description, bound: PowerBound, settings: Settings)
         return np.array([chosen])
     exceeded_once = -special.ndtri(0.5 / description.n_pairs)
     return np.append(chosen, np.linspace(0, exceeded_once, _CRITICISM_THRESHOLDS))
-
-
-def _tile_statistics(products: Products, exceedance: tuple[np.ndarray, int]) -> np.ndarray:
-    thresholds, weight = exceedance[0].astype(np.float32), exceedance[1]
-    totals = np.zeros((2 + len(thresholds), len(products.draws)))
-    for _, squares in squared_differences(products):
-        add_set_statistics(squares, thresholds, weight, totals)
-    return totals
 
 
 def _result(

@@ -12,32 +12,50 @@ _ZERO = float32(0)
 
 @kernel
 def add_set_statistics(
-    squares: np.ndarray, thresholds: np.ndarray, weight: int, totals: np.ndarray
+    squares: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    in_rows: np.ndarray,
+    in_columns: np.ndarray,
+    thresholds: np.ndarray,
+    weight: int,
+    totals: np.ndarray,
 ) -> None:
-    """Add to each draw's ``Σ d²``, ``max d²`` and, for each threshold, sum of exceedances."""
-    parts = np.zeros(totals.shape, float32)
+    """Add to each set's ``Σ d²``, ``max d²`` and, for each of its thresholds, sum of exceedances.
+
+    ``in_rows`` and ``in_columns`` say which of the tile's genes each set holds.
+    """
+    parts = np.zeros(totals.shape[1:], float32)
+    for which in range(len(totals)):
+        touched = False
+        for pair in range(len(squares)):
+            if in_rows[which, first[pair]] and in_columns[which, second[pair]]:
+                _add_pair(squares[pair], thresholds[which], weight, parts)
+                touched = True
+        for k in range(len(parts) if touched else 0):
+            total, part = totals[which, k], parts[k]
+            for b in range(len(part)):
+                total[b] = max(total[b], part[b]) if k == 1 else total[b] + part[b]
+                part[b] = 0
+
+
+@kernel
+def _add_pair(squares: np.ndarray, thresholds: np.ndarray, weight: int, parts: np.ndarray) -> None:
     total, largest = parts[0], parts[1]
-    for row in squares:
-        for b in range(len(row)):
-            value, top = row[b], largest[b]
-            total[b] += value
-            largest[b] = value if value > top else top
+    for b in range(len(squares)):
+        value, top = squares[b], largest[b]
+        total[b] += value
+        largest[b] = value if value > top else top
+    for k in range(len(thresholds)):
+        u, exceedance = thresholds[k], parts[2 + k]
         if weight:
-            for b in range(len(row)):
-                row[b] = np.sqrt(row[b])
-        for k in range(len(thresholds)):
-            u, exceedance = thresholds[k], parts[2 + k]
-            if weight:
-                for b in range(len(row)):
-                    excess = row[b] - u
-                    exceedance[b] += excess * excess if excess > _ZERO else _ZERO
-            else:
-                for b in range(len(row)):
-                    value = row[b]
-                    exceedance[b] += value if value > u * u else _ZERO
-    for k in range(len(totals)):
-        for b in range(totals.shape[1]):
-            totals[k, b] = max(totals[k, b], parts[k, b]) if k == 1 else totals[k, b] + parts[k, b]
+            for b in range(len(squares)):
+                excess = np.sqrt(squares[b]) - u
+                exceedance[b] += excess * excess if excess > _ZERO else _ZERO
+        else:
+            for b in range(len(squares)):
+                value = squares[b]
+                exceedance[b] += value if value > u * u else _ZERO
 
 
 @kernel
@@ -50,18 +68,20 @@ def add_gene_sums(squares: np.ndarray, genes: np.ndarray, totals: np.ndarray) ->
 
 
 @kernel
-def pool_scores(squares: np.ndarray, counts: np.ndarray, observed: np.ndarray) -> None:
-    """Count every ``|d| / sqrt(Σ_draws d²)``, which is at most 1, in equal bins.
+def pool_scores(
+    squares: np.ndarray, prior: float32, counts: np.ndarray, observed: np.ndarray
+) -> None:
+    """Count every ``|d| / sqrt(prior + Σ_draws d²)``, which is at most 1, in equal bins.
 
     ``observed`` gets each pair's bin in draw 0.
     """
     bins = np.empty(squares.shape[1], np.uint32)
     top = float32(len(counts) - 2)
     for pair in range(len(squares)):
-        row, total = squares[pair], _ZERO
+        row, total = squares[pair], prior
         for b in range(len(row)):
             total += row[b]
-        scale = top * top / total if total > 1e-12 else _ZERO
+        scale = top * top / total
         for b in range(len(row)):
             bins[b] = np.int32(np.sqrt(scale * row[b]))
         for b in range(len(row)):

@@ -61,7 +61,10 @@ def touching(chosen: np.ndarray, n_genes: int, edge: int) -> list[Tile]:
 
 def listed(pairs: np.ndarray) -> list[Tile]:
     """The pairs that are the rows of ``pairs``."""
-    return [Tile(*part.T.copy(), "diagonal") for part in _split(pairs, _LISTED_EDGE)]
+    return [
+        Tile(part[:, 0].copy(), part[:, 1].copy(), "diagonal")
+        for part in _split(pairs, _LISTED_EDGE)
+    ]
 
 
 def _split(items: np.ndarray, most: int) -> list[np.ndarray]:
