@@ -20,7 +20,7 @@ from .comparisons import Comparison, comparisons, one_group
 from .exclusions import Exclusions
 from .expression import Expression, expression
 from .messages import counted, logger
-from .pitfalls import warn_of_input
+from .pitfalls import warn_of_input, warn_of_unequal_samples
 
 Label: TypeAlias = str | int | float | bool
 Groups: TypeAlias = Label | Sequence[Label]
@@ -49,9 +49,11 @@ class Study:
         return self.expression.genes
 
     def warn_of_pitfalls(self) -> None:
-        """Issue the warnings about raw counts and depth. Tools do; plots do not."""
+        """Issue the warnings about counts, depth and samples. Tools do; plots do not."""
         matrix = self.expression.matrix
         warn_of_input(matrix.whole(matrix.source, matrix.n_jobs), self.comparisons)
+        if self.samples is not None:
+            warn_of_unequal_samples(self.samples, self.comparisons)
 
     def comparison(self, group: str, reference: str) -> Comparison:
         """The comparison that a row of a stored table speaks of."""

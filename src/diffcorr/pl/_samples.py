@@ -8,11 +8,14 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .._core.preparation import MIN_OBS, Group
+from .._data.annotations import labels
 from .._data.docs import shared_docs
 from .._data.messages import counted, logger
 from .._data.study import Label
 from .._data.subjects import subject
 from ._style import GROUP, NEUTRAL, REFERENCE, axes, finish, heading, literal
+
+_MAX_NAMED = 24
 
 
 @shared_docs
@@ -79,10 +82,28 @@ def samples(
     areas = 15 + 85 * table["n_obs"] / table["n_obs"].max()
     colours = np.where(table["x"] > 0.5, GROUP, REFERENCE)
     ax.scatter(table["x"], table["correlation"], s=areas, c=colours, edgecolors="white", zorder=2)
+    if table["sample"].nunique() <= _MAX_NAMED:
+        _name_samples(ax, table, labels(adata, shown.study.params["sample_key"])[1])
     ax.set_xticks([1, 0][: len(sides)], [literal(name, 25) for name, _ in sides])
     ax.set(xlim=(1.5 - len(sides), 1.5), title=heading(shown.title, len(shown.genes)))
     ax.set_ylabel(f"mean correlation in each {literal(shown.study.params['sample_key'])}")
     return finish(ax, show)
+
+
+def _name_samples(ax: Axes, table: pd.DataFrame, names: list[str]) -> None:
+    """Write each sample's name once, outside the group in which its correlation is furthest out."""
+    distance = (table["correlation"] - table["correlation"].median()).abs()
+    for row in table.iloc[np.argsort(-distance.to_numpy())].drop_duplicates("sample").itertuples():
+        offset, align = (7, "left") if row.x > 0.5 else (-7, "right")
+        ax.annotate(
+            literal(names[row.sample], 12),
+            (row.x, row.correlation),
+            xytext=(offset, 0),
+            textcoords="offset points",
+            ha=align,
+            va="center",
+            fontsize=7,
+        )
 
 
 def _by_sample(side: Group, sample: np.ndarray) -> pd.DataFrame:

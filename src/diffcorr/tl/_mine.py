@@ -220,8 +220,8 @@ def _mine_comparison(
         logger.info("Found %s for %s, with calibration %r.", found, comparison, mined.calibration)
     elif mined.rejected:
         logger.warning(
-            "No clique for %s: the best candidate has p = %.3g. dc.get.cliques(adata, max_pval=1) "
-            "lists the candidates.",
+            "No clique for %s: the best candidate has p = %.3g. dc.get.cliques lists the "
+            "candidates if given max_pval=1.",
             comparison,
             min(candidate.pval for candidate in mined.rejected),
         )
