@@ -33,7 +33,8 @@ def run() -> Iterator[str]:
     yield "### Tau-path"
     yield (
         "One path on one thread, in the paper's setting 12. The scores are means over the same "
-        "four paths. The baseline is backward elimination alone, in NumPy. The target is a search "
+        "four paths. The baseline is backward elimination alone, in NumPy; single moves add less "
+        "to a score than the luck of tie-breaking does. The target is a search "
         "1,000 times as fast as CEMC, at no lower score."
     )
     yield table(row for n_obs in (60, 120) for row in _solvers(n_obs))
