@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-import scanpy as sc
+from scipy import sparse, stats
 from support import make_adata, read_data
 
 import diffcorr as dc
@@ -11,8 +11,9 @@ from diffcorr._data.study import select
 
 
 def normalised(adata, layer=None):
-    sc.pp.normalize_total(adata, layer=layer)
-    sc.pp.log1p(adata, layer=layer)
+    counts = adata.X if layer is None else adata.layers[layer]
+    adata = adata.copy()
+    adata.X = (sparse.diags(1e4 / np.ravel(counts.sum(axis=1))) @ counts).log1p()
     return adata
 
 
@@ -35,7 +36,7 @@ def test_depth_warning_for_every_array_type(array_type):
 
 def test_names_the_deeper_group_also_in_scaled_data_with_missing_values():
     adata = normalised(unequal((300, 600)))
-    adata.X = sc.pp.scale(adata.X.toarray())
+    adata.X = stats.zscore(adata.X.toarray())
     adata.X[3, 5] = np.nan
     with pytest.warns(UserWarning, match="'control' has"):
         check(adata)
@@ -61,7 +62,7 @@ def test_silent_after_matching_even_if_the_groups_still_detect_different_numbers
     dc.pp.match_depth(adata, "group", per_gene=per_gene)
     detected = adata.layers["matched"].getnnz(axis=1)
     assert per_gene or detected[adata.obs["group"] == "case"].mean() < 0.9 * detected.mean()
-    check(normalised(adata, "matched"), layer="matched")
+    check(normalised(adata, "matched"))
     with pytest.warns(UserWarning, match="match_depth"):
         check(normalised(adata))
 
@@ -101,9 +102,19 @@ def test_real_cell_types_warn_until_matched():
     adata = read_data("kang_ifnb_2800")
     adata = adata[adata.obs["cell_type"].isin(["CD14 Mono", "CD4 Naive T"])].copy()
     dc.pp.match_depth(adata, "cell_type")
-    check(normalised(adata, "matched"), "cell_type", layer="matched")
+    check(normalised(adata, "matched"), "cell_type")
     with pytest.warns(UserWarning, match="'CD14 Mono' has"):
         check(normalised(adata), "cell_type")
+
+
+def test_few_large_samples_against_many_small_ones_warn_until_cut():
+    donor = np.repeat(np.arange(24), [60] * 4 + [20] * 20)
+    adata = make_adata(np.zeros((len(donor), 2)), donor=donor, few=donor < 4, half=donor < 12)
+
+    with pytest.warns(UserWarning, match=r"'True' has 4 of about 60 .*cumcount\(\) < 20"):
+        check(adata, "few", sample_key="donor")
+    check(adata, "few", sample_key="donor", mask_obs=adata.obs.groupby("donor").cumcount() < 20)
+    check(adata, "half", sample_key="donor")
 
 
 def test_glimpse_is_small_but_sees_all_of_a_small_group():

@@ -25,7 +25,8 @@ def test_sample_sizes_spread_but_none_is_empty():
 def test_depth_and_level():
     adata = dc.datasets.donor_counts(depth=(3000, 1000), fold_change=3, size_spread=0)
     case, control = (adata.X[(adata.obs["group"] == g).to_numpy()] for g in ("case", "control"))
-    depths = [np.median(side.toarray().sum(axis=1)) for side in (case, control)]
+    folds = np.where(adata.var["module"] == "shifted", 3, 1)
+    depths = [np.median(case @ (1 / folds)), np.median(control.toarray().sum(axis=1))]
     np.testing.assert_allclose(depths, [3000, 1000], rtol=0.07)
     ratios = pd.Series(np.ravel(case.sum(axis=0) / control.sum(axis=0)))
     medians = ratios.groupby(adata.var["module"].to_numpy()).median()
@@ -62,7 +63,7 @@ def test_seed():
         {"n_cells": (1, 2, 3)},
         {"depth": -1},
         {"rho": 1.5},
-        {"fold_change": 0},
+        {"fold_change": -1},
         {"donor_spread": np.nan},
         {"n_genes": 20},
     ],

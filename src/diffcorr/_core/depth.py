@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-#: The score from which depth alone gives false findings; see benchmarks/validation/single_cell.py.
+#: The score from which depth alone may give false findings; see the benchmark `depth_warning`.
 SERIOUS_SCORE = 1.5
 
 _LEAST_ZEROS = 0.2

@@ -15,6 +15,7 @@ from .messages import counted, warn
 _GLIMPSE_VALUES = 2**22
 _GLIMPSE_GENES = 2048
 _LEAST_ROWS = 100
+_SIZE_RATIO = 1.3
 
 
 def warn_of_input(matrix: Matrix, comparisons: Sequence[Comparison]) -> None:
@@ -40,7 +41,7 @@ def warn_of_input(matrix: Matrix, comparisons: Sequence[Comparison]) -> None:
             f"The groups differ in sequencing depth{others}: {deep!r} has "
             f"{np.expm1(abs(gap.log_ratio)):.0%} more genes detected than {shallow!r}. That alone "
             "changes correlations, and neither normalisation nor `covariates` undoes it. Run "
-            "`dc.pp.match_depth` on the raw counts, normalise its layer, and pass that as `layer`."
+            "`dc.pp.match_depth` on the raw counts, and normalise the layer that it writes."
         )
 
 
@@ -63,6 +64,23 @@ def glimpse(
 def _spaced(positions: np.ndarray, most: int) -> np.ndarray:
     count = min(most, len(positions))
     return positions[np.arange(count) * len(positions) // count]
+
+
+def warn_of_unequal_samples(samples: np.ndarray, comparisons: Sequence[Comparison]) -> None:
+    """Warn, once, of a few large samples against many small ones, which are not exchangeable."""
+    for comparison in (c for c in comparisons if c.reference):
+        sizes = {n: np.unique(samples[rows], return_counts=True)[1] for n, rows in comparison.sides}
+        few, many = sorted(sizes, key=lambda name: len(sizes[name]))
+        large, small = np.median(sizes[few]), np.median(sizes[many])
+        if len(sizes[many]) > 2 * len(sizes[few]) and large > _SIZE_RATIO * small and small > 1:
+            warn(
+                f"The groups differ in samples: {few!r} has {len(sizes[few])} of about {large:.0f} "
+                f"observations, and {many!r} has {len(sizes[many])} of about {small:.0f}. A few "
+                "large samples against many small ones can double the rate of false findings. Cut "
+                "them to one size: "
+                f"`mask_obs=adata.obs.groupby(sample_key).cumcount() < {small:.0f}`."
+            )
+            return
 
 
 def warn_of_few_relabellings(

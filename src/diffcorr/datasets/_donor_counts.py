@@ -64,7 +64,8 @@ def donor_counts(
     depth
         The median number of counts in a cell, or in one of `"case"` and one of `"control"`.
     fold_change
-        The level of the `"shifted"` module in `"case"`, relative to `"control"`.
+        The level of the `"shifted"` module in `"case"`, relative to `"control"`. Its extra counts
+        come on top of `depth`.
     rho
         The latent correlation of the `"rewired"` module in `"case"`.
     rho_reference
@@ -97,12 +98,12 @@ def donor_counts(
         _check_number(name, spread, 0, np.inf)
     for name, correlation in (("rho", rho), ("rho_reference", rho_reference)):
         _check_number(name, correlation, 0, 1)
-    _check_number("fold_change", fold_change, 1e-6, np.inf)
+    _check_number("fold_change", fold_change, 0, np.inf)
     random = generator(rng)
 
     module = np.minimum(np.arange(n_genes) // size, len(_MODULES))
     level = _SD_BETWEEN_GENES * random.standard_normal(n_genes)
-    shift = np.log(fold_change) * (module == _MODULES.index("shifted"))
+    folds = np.where(module == _MODULES.index("shifted"), [[fold_change], [1]], 1)
     strength = logit([[value, _SHARED_RHO, _SHARED_RHO] for value in (rho, rho_reference)])
     n_paired = {"paired": n_donors, "nested": 0, "mixed": n_donors // 2}[design]
     blocks, cells = [], []
@@ -114,9 +115,10 @@ def donor_counts(
             deviation = (own_strength + random.standard_normal(len(_MODULES))) / np.sqrt(2)
             correlations = expit(strength[side] + donor_spread * deviation)
             latent = _latent(n_obs, module, correlations, random)
-            shares = softmax(own_level + shift * (side == 0) + _SD_BETWEEN_CELLS * latent, axis=1)
+            shares = softmax(own_level + _SD_BETWEEN_CELLS * latent, axis=1)
             totals = depths[side] * random.lognormal(0, _SD_OF_DEPTH, (n_obs, 1))
-            blocks.append(sparse.csr_matrix(random.poisson(totals * shares), dtype=np.float32))
+            counts = random.poisson(totals * shares * folds[side])
+            blocks.append(sparse.csr_matrix(counts, dtype=np.float32))
             cells += [(_GROUPS[side], donor)] * n_obs
 
     group, donors = zip(*cells, strict=True)

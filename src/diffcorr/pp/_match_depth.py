@@ -42,8 +42,8 @@ def match_depth(
     where cell :math:`i` has :math:`d_i` counts, which is quantile :math:`u_i` of its group, and
     :math:`Q_h` is the quantile function of depth in group :math:`h`.
 
-    Normalise the new layer by its own totals, not by earlier size factors, and pass it to the
-    tools as `layer`. See :doc:`/methods/depth`.
+    Normalise the thinned counts by their own totals, not by earlier size factors, before any
+    test. See :doc:`/methods/depth`.
 
     Parameters
     ----------
@@ -83,8 +83,9 @@ def match_depth(
     >>> adata.obs["depth"] = adata.layers["matched"].sum(axis=1)
     >>> adata.obs.groupby("group", observed=True)["depth"].median().round(-3).to_dict()
     {'control': 1000.0, 'case': 1000.0}
-    >>> sc.pp.normalize_total(adata, layer="matched")
-    >>> sc.pp.log1p(adata, layer="matched")
+    >>> adata.X = adata.layers["matched"].copy()
+    >>> sc.pp.normalize_total(adata)
+    >>> sc.pp.log1p(adata)
     """
     check_destination(adata, key_added, copy)
     if key_added == layer:

@@ -1,0 +1,84 @@
+"""`sample_key` with many cells for each sample; benchmarks/validation has the long runs."""
+
+import numpy as np
+import pytest
+from support import most_false_findings
+
+import diffcorr as dc
+
+# Donors that differ can differ in depth by chance.
+pytestmark = pytest.mark.filterwarnings("ignore:The groups differ in sequencing depth")
+
+DESIGNS = {
+    "nested, unequal": {"design": "nested", "n_donors": 16, "n_cells": 25, "size_spread": 1.2},
+    "paired, a handful": {"design": "paired", "n_donors": 40, "n_cells": 4},
+    "mixed, size confounded": {"design": "mixed", "n_donors": 12, "n_cells": (50, 15)},
+}
+NO_CHANGE = {"rho": 0.4, "rho_reference": 0.4, "donor_spread": 3}
+MODULES = ["rewired", "shifted", "stable"]
+
+
+def simulate(seed, **options):
+    adata = dc.datasets.donor_counts(n_genes=50, size=10, rng=seed, **options)
+    return normalised(adata, adata.X)
+
+
+def normalised(adata, counts):
+    counts = counts.toarray()
+    adata.X = np.log1p(1000 * counts / counts.sum(axis=1, keepdims=True))
+    return adata
+
+
+def mined(adata, **options):
+    """The module that most of the best clique is in, if there is a clique."""
+    quick = {"n_perms": 19, "n_starts": 2, "init_size": 10, "max_cliques": 1, "n_jobs": 1}
+    dc.tl.mine(adata, "group", residualize=False, **quick, **options)
+    genes = dc.get.clique_genes(adata)["gene"]
+    return adata.var.loc[genes, "module"].mode()[0] if len(genes) else None
+
+
+def rejected(adata, **options):
+    sets = {name: adata.var_names[adata.var["module"] == name] for name in MODULES}
+    dc.tl.test_equality(adata, sets, "group", n_perms=99, n_jobs=1, **options)
+    return set(dc.get.equality(adata).query("pval <= 0.05")["gene_set"])
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_size(design):
+    runs = [simulate(seed, **DESIGNS[design], **NO_CHANGE) for seed in range(15)]
+    cliques = [mined(adata, sample_key="donor") for adata in runs]
+    assert sum(clique is not None for clique in cliques) <= most_false_findings(15)
+    assert sum(len(rejected(a, sample_key="donor")) for a in runs) <= most_false_findings(45)
+
+
+def test_exchanging_cells_fails_on_the_same_data():
+    runs = [simulate(seed, **DESIGNS["nested, unequal"], **NO_CHANGE) for seed in range(15)]
+    assert sum(mined(adata) is not None for adata in runs) > most_false_findings(15)
+    assert sum(len(rejected(adata)) for adata in runs) > most_false_findings(45)
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_power(design):
+    runs = [simulate(seed, **DESIGNS[design], rho=0.8, rho_reference=0.05) for seed in range(3)]
+    assert sum(mined(adata, sample_key="donor") == "rewired" for adata in runs) >= 2
+    assert all("rewired" in rejected(adata, sample_key="donor") for adata in runs)
+
+
+def test_matching_by_gene_removes_a_change_in_level_and_keeps_one_in_correlation():
+    before, after = [], []
+    for seed in range(10):
+        adata = dc.datasets.donor_counts(
+            n_donors=1,
+            n_cells=500,
+            size_spread=0,
+            donor_spread=0,
+            depth=300,
+            fold_change=5,
+            rng=seed,
+        )
+        dc.pp.match_depth(adata, "group", per_gene=True)
+        before.append(rejected(normalised(adata, adata.X)))
+        after.append(rejected(normalised(adata, adata.layers["matched"])))
+    assert sum("shifted" in sets for sets in before) > most_false_findings(10)
+    assert sum("shifted" in sets for sets in after) <= most_false_findings(10)
+    assert sum("rewired" in sets for sets in after) >= 8
