@@ -6,6 +6,7 @@ from scipy import sparse, stats
 from support import make_adata, read_data
 
 import diffcorr as dc
+from diffcorr._core.depth import SERIOUS_SCORE, DepthGap
 from diffcorr._data.pitfalls import glimpse
 from diffcorr._data.study import select
 
@@ -60,8 +61,8 @@ def test_one_warning_for_many_comparisons():
 def test_silent_after_matching_even_if_the_groups_still_detect_different_numbers(per_gene):
     adata = unequal((3000, 300), fold_change=20)
     dc.pp.match_depth(adata, "group", per_gene=per_gene)
-    detected = adata.layers["matched"].getnnz(axis=1)
-    assert per_gene or detected[adata.obs["group"] == "case"].mean() < 0.9 * detected.mean()
+    values, case = adata.layers["matched"].toarray(), adata.obs["group"] == "case"
+    assert per_gene or DepthGap.of(values[case], values[~case], 240, 240).score > SERIOUS_SCORE
     check(normalised(adata, "matched"))
     with pytest.warns(UserWarning, match="match_depth"):
         check(normalised(adata))
