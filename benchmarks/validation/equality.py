@@ -123,9 +123,10 @@ def paper_tables() -> Iterator[str]:
     }
     sparse = {f"n {n}": partial(dc.datasets.sparse_change, n) for n in (50, 100, 200, 500)}
     yield (
-        "### The paper's table 1: dense correlation, unpaired\n\nRejections per 1,000 at 0.05, with "
-        f"the paper's in brackets; {_RUNS} runs of {_PERMS} draws, so a size has a standard error "
-        "of 13 in one cell. S is `squares`, M `max`, and E0 and E1 `exceedance` with that weight. "
+        "### The paper's table 1: dense correlation, unpaired\n\nRejections per 1,000 at 0.05, "
+        f"with the paper's in brackets; {_RUNS} runs of {_PERMS} draws, so a size has a standard "
+        "error of 13 in one cell. S is `squares`, M `max`, and E0 and E1 `exceedance` with that "
+        "weight. "
         'AD is `null="dependent"`, NP `"permutation"` and AI `"independent"`; other rows have the '
         "default null, beside the paper's NP. θ is the extremal index. The paper takes its matrix "
         "from patients and `dense_change` simulates one, so compare the patterns of power, not its "

@@ -32,7 +32,8 @@ def equality(adata: AnnData, *, key: str = "dc_test_equality") -> pd.DataFrame:
         The threshold of `"exceedance"`.
     `extremal_index`
         The number of independent pairs that would give the same `max` under the null, as a share
-        of the set's pairs. NaN with `null="independent"`.
+        of the set's pairs. Dependence lowers it; it is above 1, sometimes far, where the
+        differences have heavier tails than the normal. NaN with `null="independent"`.
     `top_gene_a`, `top_gene_b`, `top_corr_group`, `top_corr_reference`, `top_z`
         The most changed pair, its correlations and its standardised difference.
 

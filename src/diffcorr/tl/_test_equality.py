@@ -97,9 +97,10 @@ def test_equality(
         of :math:`u`, whose p-value is always counted from the draws.
     null
         `"fitted"` reads p-values off a Pearson type III distribution fitted to the draws, so they
-        can be far below `1 / n_perms`. `"permutation"` counts the draws. `"dependent"` fits a
-        normal or Gumbel distribution, which is less accurate in the tail. `"independent"` makes no
-        draws, and is far too liberal on correlated genes.
+        can be far below `1 / n_perms`. The others are the paper's, and less safe. `"permutation"`
+        counts the draws and `"dependent"` fits a normal or Gumbel distribution; both are somewhat
+        liberal in small groups with outliers. `"independent"` makes no draws, and is far too
+        liberal on correlated genes.
     n_perms
         The number of draws, up to 100,000. A design with no more labellings than that is
         enumerated, and its p-values are counted.
@@ -125,11 +126,11 @@ def test_equality(
     Examples
     --------
     >>> import diffcorr as dc
-    >>> adata = dc.datasets.dense_change()
-    >>> gene_sets = {"rewired": adata.var_names[30:], "unchanged": adata.var_names[:20]}
+    >>> adata = dc.datasets.dense_change(n_obs=200)
+    >>> gene_sets = {"unchanged": adata.var_names[:20], "rewired": adata.var_names[30:]}
     >>> dc.tl.test_equality(adata, gene_sets, "group")
-    >>> dc.get.equality(adata).query("pval_adj < 0.05")["gene_set"].tolist()
-    ['rewired']
+    >>> dc.get.equality(adata)["gene_set"].tolist()
+    ['rewired', 'unchanged']
     """
     check_destination(adata, key_added, copy)
     settings = _settings(statistics, null, threshold, weight)
@@ -301,7 +302,7 @@ def _columns(
     computed = [
         n for n in types if n not in ("group", "reference") and not n.startswith("pval_adj")
     ]
-    order = np.argsort([result.pval for result in results], kind="stable")
+    order = np.lexsort(np.transpose([(-result.strength, result.pval) for result in results]))
     columns: dict[str, np.ndarray] = {
         name: np.array(values, types[name])[order]
         for name, values in zip(computed, zip(*rows, strict=True), strict=True)

@@ -102,7 +102,7 @@ def test_pairs(
     --------
     >>> import diffcorr as dc
     >>> adata = dc.datasets.dense_change(n_obs=200)
-    >>> dc.tl.test_pairs(adata, "group", genes=["gene_0", "gene_49"], n_top=5)
+    >>> dc.tl.test_pairs(adata, "group", n_top=5, n_perms=999)
     >>> top = dc.get.pairs(adata)
     >>> len(top), bool((top["pval_adj"] < 0.05).all())
     (5, True)

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..comparison import TwoGroups
 from ..resampling import Design, Relabellings
-from .precision import fisher_precision, relabelled_precision
 
 #: The most draws that a call may ask for.
 MAX_PERMS = 100_000
@@ -19,6 +18,7 @@ _MAX_UNITS = 512
 _BLOCKS = 256
 _LEAST_BLOCKS_OF_A_GROUP = 32
 
+# A pooled test shrinks each variance toward a common one that counts as this many coin flips.
 _PRIOR_UNITS = 5
 
 
@@ -129,8 +129,10 @@ def _draws(data: TwoGroups, design: Design, relabellings: Relabellings) -> Draws
             np.where(design.in_group, design.in_group.cumsum(), (~design.in_group).cumsum()) - 1
         )
     counts = n_group + change @ np.bincount(design.unit)
-    observed = fisher_precision(data.group.n, data.reference.n)
-    precision = np.append(observed, relabelled_precision(design, relabellings.in_group))
+    sizes = np.array([[data.group.n, data.reference.n]])
+    if len(relabellings):
+        sizes = np.vstack([sizes, design.sizes(relabellings.in_group)])
+    precision = 1 / (1 / (sizes - 3)).sum(axis=1)
     return Draws(
         units=(number[design.unit[:n_group]], number[design.unit[n_group:]]),
         matched=design.matched,

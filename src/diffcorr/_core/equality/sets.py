@@ -57,6 +57,8 @@ class SetResult:
     statistics: list[float]
     pvals: list[float]
     pval: float
+    #: The largest standardised statistic, which ranks sets whose p-values tie.
+    strength: float
 
 
 def compare_sets(
@@ -157,4 +159,7 @@ def _result(
     chosen = np.column_stack([samples[name] for name in settings.statistics])
     index = nulls.extremal_index(samples["max"][1:], n_pairs) if len(draws) > 1 else np.nan
     combined = nulls.combined_pval(pvals, chosen, counted=counted)
-    return SetResult(description, threshold, index, list(chosen[0]), pvals, combined)
+    strength = chosen[0, 0]
+    if len(draws) > 1:
+        strength = np.max((chosen[0] - chosen[1:].mean(axis=0)) / (chosen[1:].std(axis=0) + 1e-9))
+    return SetResult(description, threshold, index, list(chosen[0]), pvals, combined, strength)
