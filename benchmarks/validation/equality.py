@@ -18,7 +18,7 @@ from ..common import data_path, read_data, table
 from . import _equality_nulls as nulls
 from ._equality_paper import DENSE, SPARSE
 
-_RUNS, _PERMS = 300, 199
+_RUNS, _PERMS = 200, 199
 _SETS_AT_ONCE = 1000
 _LETTERS = {"S": "pval_squares", "M": "pval_max", "E0": "pval_exceedance"}
 _PVALS = {
@@ -81,9 +81,9 @@ def real_nulls() -> Iterator[str]:
     reactome = list(dc.read_gmt(data_path("ReactomePathways.gmt")).values())
     kidney, rng = nulls.swapped_kidney(), np.random.default_rng(0)
     cases: list[tuple[nulls.Null, int, dict[str, Any]]] = [
-        (kidney, 12_000, {}),
-        (nulls.split_breast_tumors(25, 25), 12_000, {}),
-        (nulls.split_breast_tumors(15, 90), 12_000, {}),
+        (kidney, 10_000, {}),
+        (nulls.split_breast_tumors(25, 25), 10_000, {}),
+        (nulls.split_breast_tumors(15, 90), 10_000, {}),
         (nulls.shuffled_darmanis(), 2000, {}),
         (nulls.shuffled_monocytes(100, 400), 2000, {}),
         (nulls.monocyte_donors(), 2000, {}),
@@ -102,7 +102,7 @@ def real_nulls() -> Iterator[str]:
             results.append(side_by_side(runs, null.obs, rng=rng, **null.arguments, **options))
         result = pd.concat(results)
         named = "".join(f", `{name}={value!r}`" for name, value in options.items())
-        for level in (0.05, 0.001) if n_tests > 10_000 else (0.05,):
+        for level in (0.05, 0.001) if n_tests >= 10_000 else (0.05,):
             rates = {name: float((result[pval] <= level).mean()) for name, pval in _PVALS.items()}
             error = float(np.sqrt(level * (1 - level) / len(result)))
             row = {"data": null.name + named, "tests": len(result), "level": level}
@@ -125,7 +125,7 @@ def paper_tables() -> Iterator[str]:
     yield (
         "### The paper's table 1: dense correlation, unpaired\n\nRejections per 1,000 at 0.05, "
         f"with the paper's in brackets; {_RUNS} runs of {_PERMS} draws, so a size has a standard "
-        "error of 13 in one cell. S is `squares`, M `max`, and E0 and E1 `exceedance` with that "
+        "error of 15 in one cell. S is `squares`, M `max`, and E0 and E1 `exceedance` with that "
         "weight. "
         'AD is `null="dependent"`, NP `"permutation"` and AI `"independent"`; other rows have the '
         "default null, beside the paper's NP. θ is the extremal index. The paper takes its matrix "

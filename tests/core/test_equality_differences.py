@@ -11,6 +11,7 @@ from diffcorr._core.equality.differences import observed_differences, squared_di
 from diffcorr._core.equality.draws import observed_only, resampled
 from diffcorr._core.equality.products import Source
 from diffcorr._core.equality.set_totals import set_totals
+from diffcorr._core.equality.threshold import MEDIAN
 from diffcorr._data.study import select
 
 N_GENES = 11
@@ -140,7 +141,7 @@ def test_nested_sets_get_their_own_statistics(weight, monkeypatch):
         first, second = genes[np.array(np.triu_indices(len(genes), 1))]
         d = every[:, first, second]
         exceedances = [((d - u * weight) ** 2 * (d > u)).sum(axis=1) for u in thresholds[which]]
-        expected = [(d**2).sum(axis=1), (d**2).max(axis=1), *exceedances]
+        expected = [(d**2).sum(axis=1), (d**2).max(axis=1), (d < MEDIAN).sum(axis=1), *exceedances]
         np.testing.assert_allclose(found[which], expected, rtol=1e-3, atol=1e-5)
 
 

@@ -23,7 +23,7 @@ def test_exceedance_moments_match_quadrature(u, shift, weight):
 @pytest.mark.parametrize("weight", [0, 1])
 def test_the_threshold_falls_as_more_pairs_change(weight):
     bound = PowerBound.of(100, weight)
-    chosen = [bound.best_threshold(share, 10_000) for share in (0, 0.01, 0.3, 0.9)]
+    chosen = bound.best_threshold([0.6, 0.495, 0.35, 0.05], 10_000).tolist()
     assert chosen == sorted(chosen, reverse=True)
     assert chosen[0] == Z_ALPHA > chosen[-1]
 

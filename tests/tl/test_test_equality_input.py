@@ -103,6 +103,22 @@ def test_nothing_left_to_test_is_an_empty_table(tool, round_trip):
     assert getattr(dc.get, tool)(round_trip(adata)).columns.equals(columns)
 
 
+def test_one_donor_against_one_finds_nothing(tool):
+    with pytest.warns(UserWarning, match="smallest possible p-value is 1 "):
+        assert (run(tool, example(), sample_key="group")["pval"] == 1).all()
+
+
+def test_a_paired_design_has_the_same_statistics_without_draws():
+    adata, options = example(), {"sample_key": "patient"}
+    adata.obs["patient"] = np.arange(90) // 2
+    with pytest.warns(UserWarning, match="far too small"):
+        without = run("equality", adata, null="independent", sets=SETS["all, ü"], **options)
+    assert_same(
+        without.filter(like="stat_"),
+        run("equality", adata, sets=SETS["all, ü"], **options).filter(like="stat_"),
+    )
+
+
 def test_no_gene_sets_are_an_empty_table():
     assert run("equality", example(), sets={}).empty
 

@@ -175,7 +175,7 @@ def test_equality(
         owners = np.repeat(np.array(list(tested), object), [len(g) for g in tested.values()])
         members.append({"gene_set": owners, **sides, "gene": names[np.hstack([*tested.values()])]})
         logger.info(
-            "%s: %s of %s differ at an FDR of 0.05; the smallest p-value is %.2g.",
+            "%s, significant at an FDR of 0.05: %s of %s. The smallest p-value is %.2g.",
             comparison,
             f"{(part['pval_adj'] <= 0.05).sum():,}",
             counted(len(tested), "gene set"),

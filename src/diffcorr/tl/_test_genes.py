@@ -124,7 +124,7 @@ def test_genes(
         stat, pval = compare_genes(source, np.flatnonzero(chosen[usable]), n_jobs)
         adjusted, order = false_discovery_control(pval), np.lexsort((-stat, pval))
         logger.info(
-            "%s: %s of %s differ at an FDR of 0.05.",
+            "%s, significant at an FDR of 0.05: %s of %s.",
             comparison,
             f"{(adjusted <= 0.05).sum():,}",
             counted(len(pval), "gene"),

@@ -157,9 +157,9 @@ def test_pairs(
             warn_of_few_relabellings(draws.relabellings, 0.05, comparison)
         source = Source.of(data, draws, align=False)
         tiles = touching(tested, len(names), source.draws.edge) if pairs is None else listed(tested)
-        top = compare_pairs(source, tiles, n_top, n_jobs)
+        top = compare_pairs(source, tiles, n_top, n_jobs, pooled=test == "permutation")
         logger.info(
-            "%s: %s of %s differ at an FDR of 0.05.",
+            "%s, significant at an FDR of 0.05: %s of %s.",
             comparison,
             f"{top.n_significant:,}",
             counted(n_pairs, "pair"),

@@ -46,8 +46,8 @@ def squared_differences(products: Products) -> Iterator[tuple[slice, np.ndarray]
     columns = rows if tile.shape == "upper" else _tables(products, tile.columns)
     first, second = tile.positions
     observed = np.ascontiguousarray(products.observed.T)
-    _, n_kinds, n_units = products.by_unit.shape
-    by_unit = products.by_unit.reshape(-1, n_units)
+    n_pairs, n_kinds, n_units = products.by_unit.shape
+    by_unit = products.by_unit.reshape(n_pairs * n_kinds, n_units)
     step = min(len(tile), max(8, max(_CHUNK_VALUES, 2**9 * n_units) // len(draws)))
     moved = np.empty((n_kinds * step, len(draws)), np.float32)
     squares = np.empty((step, len(draws)), np.float32)
@@ -65,7 +65,7 @@ def squared_differences(products: Products) -> Iterator[tuple[slice, np.ndarray]
 
 def _tables(products: Products, genes: np.ndarray) -> np.ndarray:
     draws, sums = products.draws, products.genes
-    moved = sums.by_unit[genes].reshape(2 * len(genes), -1) @ draws.moves
+    moved = sums.by_unit[genes].reshape(2 * len(genes), len(draws.moves)) @ draws.moves
     scale, shift = sums.alignment.scale[genes], sums.alignment.shift[genes]
     return gene_tables(
         moved.reshape(len(genes), 2, -1), scale, shift, sums.cross[genes], draws.counts

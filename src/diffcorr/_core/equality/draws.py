@@ -61,19 +61,20 @@ class Draws:
     @property
     def edge(self) -> int:
         """The edge of a tile whose sums by unit, and tables by draw, take a few megabytes."""
-        if len(self) == 1 and not self.matched:
+        if len(self) == 1 and len(self.moves) <= 2:
             return 512
         return int(np.clip(min((2**22 / len(self.moves)) ** 0.5, 2**19 / len(self)), 8, 128))
 
 
 def observed_only(data: TwoGroups) -> Draws:
-    """The observed labelling alone."""
+    """The observed labelling alone: each side is one unit, and a matched design needs none."""
     design = data.design
     if not design.matched:
         side = (~design.in_group[design.unit]).astype(int)
         design = replace(design, unit=side, in_group=np.array([True, False]))
     none = Relabellings(np.empty((0, len(design.in_group)), bool), exhaustive=False)
-    return _draws(data, design, none)
+    draws = _draws(data, design, none)
+    return replace(draws, moves=draws.moves[:0]) if design.matched else draws
 
 
 def resampled(data: TwoGroups, n_perms: int, rng: np.random.Generator) -> Draws:
@@ -147,4 +148,5 @@ def _draws(data: TwoGroups, design: Design, relabellings: Relabellings) -> Draws
 def _least_pval(design: Design) -> float:
     n, k = len(design.unpaired), int(design.in_group[design.unpaired].sum())
     log_choices = lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1)
-    return max(1e-300, exp(-log_choices - log(2) * (len(design.pairs) - (2 * k == n))))
+    log_labellings = log_choices + log(2) * (len(design.pairs) - (2 * k == n))
+    return float(np.clip(exp(-log_labellings), 1e-300, 1))

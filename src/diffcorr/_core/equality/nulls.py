@@ -93,8 +93,8 @@ def _cauchy(pvals: np.ndarray) -> np.ndarray:
 
 def _can_fit(null: np.ndarray) -> np.ndarray:
     """Whether the draws are many and spread out, not mostly one value."""
-    above_least = (null > null.min(axis=0) * (1 + 1e-4) + 1e-9).sum(axis=0)
-    return above_least >= _LEAST_DRAWS_TO_FIT
+    least = null.min(axis=0)
+    return (null > least + 1e-4 * np.abs(least) + 1e-9).sum(axis=0) >= _LEAST_DRAWS_TO_FIT
 
 
 def _log_all_below(level: np.ndarray | float, n_pairs: int) -> np.ndarray:

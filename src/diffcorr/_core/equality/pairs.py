@@ -44,10 +44,9 @@ def default_perms(n_pairs: int) -> int:
 
 
 def compare_pairs(
-    source: Source, tiles: Sequence[Tile], n_top: int, n_jobs: int | None
+    source: Source, tiles: Sequence[Tile], n_top: int, n_jobs: int | None, *, pooled: bool
 ) -> TopPairs:
-    """Test the tiles' pairs against the pooled draws, or against the normal if there are none."""
-    pooled = len(source.draws) > 1
+    """Test the tiles' pairs against the ``pooled`` draws, or else against the normal."""
     observed = np.zeros(_POOLED_BINS if pooled else _MOST_Z * _BINS_PER_Z + 1, np.int64)
     pool, top = np.zeros(_POOLED_BINS, np.int64), _Top(n_top)
     function = _pooled_bins if pooled else _normal_bins

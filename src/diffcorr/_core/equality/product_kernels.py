@@ -63,6 +63,6 @@ def matched_products(
     for pair in range(len(first)):
         xi, xj, yi, yj = x[first[pair]], x[second[pair]], y[first[pair]], y[second[pair]]
         own, crossed = out[pair, 0], out[pair, 1]
-        for obs in range(len(xi)):
+        for obs in range(len(own)):
             own[obs] = xi[obs] * xj[obs] - yi[obs] * yj[obs]
             crossed[obs] = xi[obs] * yj[obs] - yi[obs] * xj[obs]

@@ -86,7 +86,7 @@ class Source:
             return cls(data, draws, (), GeneSums(moments, cross, alignment))
         x, y = (_by_unit(side.load(), units) for side, units in sides)
         if draws.matched:
-            moments = np.stack([x - y, x * x - y * y], axis=1)
+            moments = np.stack([x - y, x * x - y * y], axis=1)[:, :, : len(draws.moves)]
             cross = np.vecdot(x, y) / (x.shape[1] * alignment.scale)
         elif len(draws) > 1 and n_obs <= _MAX_OBS_ONE_BY_ONE:
             draws = _one_by_one(draws)
@@ -147,9 +147,9 @@ def _loaded_products(source: Source, tile: Tile) -> Products:
         [_unit_products(a, b, np.array([0, a.shape[1]]), tile) for a, b in factors]
     )
     by_unit = np.empty((len(tile), 1 + draws.matched, len(draws.moves)), np.float32)
-    if draws.matched and len(draws) > 1:
+    if draws.matched:
         matched_products(x, y, *tile.genes(), by_unit)
-    elif not draws.matched:
+    else:
         observation_products(x, y, *tile.genes(), by_unit.reshape(len(tile), -1))
     return Products(tile, draws, observed, by_unit, source.genes)
 

@@ -34,7 +34,7 @@ def set_totals(
     weight: int,
     n_jobs: int | None,
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """Yield each set's number, and its ``Σ d²``, ``max d²`` and exceedances × draws."""
+    """Yield each set's number, and the totals of :func:`.add_set_statistics` × draws."""
     tiles, families, ends = [], [], []
     for members in _nested(sets, _SETS_TIMES_DRAWS // len(source.draws)):
         genes = np.sort(sets[members[0]])
@@ -81,7 +81,7 @@ def _tile_totals(products: Products, family: _Family) -> np.ndarray:
         for genes in (tile.rows, tile.columns)
     )
     first, second = tile.positions
-    totals = np.zeros((n_sets, 2 + n_thresholds, len(products.draws)))
+    totals = np.zeros((n_sets, 3 + n_thresholds, len(products.draws)))
     for pairs, squares in squared_differences(products):
         add_set_statistics(
             squares,

@@ -16,7 +16,7 @@ from .differences import observed_differences
 from .draws import Draws, observed_only
 from .products import Products, Source
 from .set_totals import set_totals
-from .threshold import MEDIAN, PowerBound, changed_share
+from .threshold import MEDIAN, Z_ALPHA, PowerBound
 from .tiles import within
 
 STATISTICS = ("squares", "max", "exceedance", "higher_criticism")
@@ -43,7 +43,8 @@ class Description:
     mean_correlations: np.ndarray
     #: The mean squared correlation in either.
     mean_square: float
-    changed_share: float
+    #: The share of pairs whose ``|d|`` is below the null's median.
+    below_median: float
     #: The genes of the pair with the largest ``|d|``; its two correlations and its ``d``.
     top_pair: tuple[int, int]
     top_values: np.ndarray
@@ -75,7 +76,7 @@ def compare_sets(
     # The other nulls are the paper's, and exchange the observations as the paper does.
     source = Source.of(data, draws, align=settings.null == "fitted")
     results = {
-        which: _result(descriptions[which], float(thresholds[which, 0]), totals, draws, settings)
+        which: _result(descriptions[which], thresholds[which], totals, draws, bound, settings)
         for which, totals in set_totals(source, sets, thresholds, settings.weight, n_jobs)
     }
     return [results[which] for which in range(len(sets))]
@@ -105,8 +106,7 @@ def _describe(
         sums, pairs, values = zip(*islice(waiting, len(own)), strict=True)
         *means, mean_square, below = np.sum(sums, axis=0) / n_pairs
         top = int(np.abs(values)[:, 2].argmax())
-        share = changed_share(below)
-        yield Description(n_pairs, np.array(means), mean_square, share, pairs[top], values[top])
+        yield Description(n_pairs, np.array(means), mean_square, below, pairs[top], values[top])
 
 
 def _tile_summary(products: Products, _: None) -> tuple[Any, ...]:
@@ -122,27 +122,52 @@ def _tile_summary(products: Products, _: None) -> tuple[Any, ...]:
 
 
 def _thresholds(description: Description, bound: PowerBound, settings: Settings) -> np.ndarray:
-    """The threshold of ``exceedance``, then the grid of ``higher_criticism``."""
-    chosen = settings.threshold
-    if chosen is None:
-        chosen = bound.best_threshold(description.changed_share, description.n_pairs)
+    """The threshold of ``exceedance``, one more if it is automatic, and any criticism's grid."""
+    chosen = [settings.threshold]
+    if settings.threshold is None:
+        best = float(bound.best_threshold(description.below_median, description.n_pairs))
+        chosen = [best, Z_ALPHA if best < Z_ALPHA else Z_ALPHA / 2]
     if "higher_criticism" not in settings.statistics:
-        return np.array([chosen])
+        return np.array(chosen)
     exceeded_once = -special.ndtri(0.5 / description.n_pairs)
-    return np.append(chosen, np.linspace(0, exceeded_once, _CRITICISM_THRESHOLDS))
+    return np.append(np.array(chosen), np.linspace(0, exceeded_once, _CRITICISM_THRESHOLDS))
+
+
+def _standardised(rows: np.ndarray) -> np.ndarray:
+    """The observed value is standardised among the draws, as one of them, which keeps it exact."""
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    return centred / (np.sqrt(np.vecdot(centred, centred) / rows.shape[1]) + 1e-9)[:, None]
+
+
+def _at_own_thresholds(
+    totals: np.ndarray, thresholds: np.ndarray, bound: PowerBound, n_pairs: int
+) -> np.ndarray:
+    """Each draw's standardised exceedance, at the threshold nearest to the one it would choose.
+
+    A threshold that suits the observed data would favour them over draws that have to use it too.
+    """
+    wanted = bound.best_threshold(totals[2] / n_pairs, n_pairs)
+    # At threshold 0 the exceedances are the squares.
+    nearest = np.abs(np.append(thresholds[:2], 0)[:, None] - wanted).argmin(axis=0)
+    nearest[0] = 0
+    return np.choose(nearest, _standardised(totals[[3, 4, 0]]))
 
 
 def _result(
-    description: Description, threshold: float, totals: np.ndarray, draws: Draws, settings: Settings
+    description: Description,
+    thresholds: np.ndarray,
+    totals: np.ndarray,
+    draws: Draws,
+    bound: PowerBound,
+    settings: Settings,
 ) -> SetResult:
-    n_pairs = description.n_pairs
-    samples = {"squares": totals[0] / n_pairs, "max": np.sqrt(totals[1]), "exceedance": totals[2]}
-    if len(grid := totals[3:]):
-        # The observed value is standardised among the draws, as one of them, which keeps it exact.
-        spread = np.maximum(grid.std(axis=1, keepdims=True), 1e-9)
-        samples["higher_criticism"] = ((grid - grid.mean(axis=1, keepdims=True)) / spread).max(
-            axis=0
-        )
+    n_pairs, threshold = description.n_pairs, float(thresholds[0])
+    samples = {"squares": totals[0] / n_pairs, "max": np.sqrt(totals[1]), "exceedance": totals[3]}
+    if "higher_criticism" in settings.statistics:
+        samples["higher_criticism"] = _standardised(totals[-_CRITICISM_THRESHOLDS:]).max(axis=0)
+    observed = [float(samples[name][0]) for name in settings.statistics]
+    if settings.threshold is None and len(draws) > 1:
+        samples["exceedance"] = _at_own_thresholds(totals, thresholds, bound, n_pairs)
     counted = settings.null == "permutation" or draws.relabellings.exhaustive
     pvals = []
     for name in settings.statistics:
@@ -162,4 +187,4 @@ def _result(
     strength = chosen[0, 0]
     if len(draws) > 1:
         strength = np.max((chosen[0] - chosen[1:].mean(axis=0)) / (chosen[1:].std(axis=0) + 1e-9))
-    return SetResult(description, threshold, index, list(chosen[0]), pvals, combined, strength)
+    return SetResult(description, threshold, index, observed, pvals, combined, strength)

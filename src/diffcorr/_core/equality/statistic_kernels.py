@@ -6,8 +6,10 @@ import numpy as np
 from numpy import float32
 
 from ..jit import kernel
+from .threshold import MEDIAN
 
-_ZERO = float32(0)
+_ZERO, _ONE = float32(0), float32(1)
+_MEDIAN_SQUARE = float32(MEDIAN**2)
 
 
 @kernel
@@ -21,7 +23,7 @@ def add_set_statistics(
     weight: int,
     totals: np.ndarray,
 ) -> None:
-    """Add to each set's ``Σ d²``, ``max d²`` and, for each of its thresholds, sum of exceedances.
+    """Add to each set's ``Σ d²``, ``max d²``, count below the median, and sums of exceedances.
 
     ``in_rows`` and ``in_columns`` say which of the tile's genes each set holds.
     """
@@ -41,13 +43,14 @@ def add_set_statistics(
 
 @kernel
 def _add_pair(squares: np.ndarray, thresholds: np.ndarray, weight: int, parts: np.ndarray) -> None:
-    total, largest = parts[0], parts[1]
+    total, largest, below = parts[0], parts[1], parts[2]
     for b in range(len(squares)):
         value, top = squares[b], largest[b]
         total[b] += value
         largest[b] = value if value > top else top
+        below[b] += _ONE if value < _MEDIAN_SQUARE else _ZERO
     for k in range(len(thresholds)):
-        u, exceedance = thresholds[k], parts[2 + k]
+        u, exceedance = thresholds[k], parts[3 + k]
         if weight:
             for b in range(len(squares)):
                 excess = np.sqrt(squares[b]) - u

@@ -17,6 +17,8 @@ MEDIAN = float(special.ndtri(0.75))
 _PRIOR_VARIANCE = 0.03
 _THRESHOLDS = np.linspace(0, Z_ALPHA, 34)
 _PRIOR_POINTS = 32
+# The share of changed pairs is rounded up to one of this many steps.
+_SHARE_STEPS = 50
 
 
 def exceedance_moments(u: ArrayLike, weight: int, shift: ArrayLike = 0.0) -> tuple[np.ndarray, ...]:
@@ -33,11 +35,6 @@ def exceedance_moments(u: ArrayLike, weight: int, shift: ArrayLike = 0.0) -> tup
             moments.append(mu * moments[k - 1] + earlier + low ** (k - 1) * density)
         mean, square = mean + moments[2], square + moments[4]
     return mean, square - mean**2
-
-
-def changed_share(below_median: float) -> float:
-    """Storey's estimate of the share of changed pairs, from that with p-values above one half."""
-    return max(0.0, 1 - 2 * below_median)
 
 
 @dataclass(frozen=True)
@@ -57,11 +54,16 @@ class PowerBound:
         u = _THRESHOLDS[:, None]
         return cls(exceedance_moments(u, weight), exceedance_moments(u, weight, shifts))
 
-    def best_threshold(self, share: float, n_pairs: int) -> float:
-        """The threshold with the highest expected bound, where ``share`` of the pairs change."""
-        if share == 0:
-            return Z_ALPHA
+    def best_threshold(self, below_median: ArrayLike, n_pairs: int) -> np.ndarray:
+        """The threshold of highest expected bound, by the share of ``|d|`` below the median.
+
+        Storey's estimate of the share of changed pairs is one less twice that.
+        """
+        steps = np.ceil(_SHARE_STEPS * np.maximum(0, 1 - 2 * np.asarray(below_median)) - 1e-9)
+        distinct, which = np.unique(steps, return_inverse=True)
+        share = distinct[:, None, None] / _SHARE_STEPS
         (mean, variance), (changed_mean, changed_variance) = self.null, self.changed
         gain = share * np.sqrt(n_pairs) * (changed_mean - mean) - Z_ALPHA * np.sqrt(variance)
         bound = gain / np.sqrt((1 - share) * variance + share * changed_variance)
-        return float(_THRESHOLDS[bound.mean(axis=1).argmax()])
+        best = np.where(distinct > 0, _THRESHOLDS[bound.mean(axis=2).argmax(axis=1)], Z_ALPHA)
+        return best[which].reshape(steps.shape)
