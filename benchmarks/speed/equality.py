@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import anndata as ad
 import numpy as np
@@ -22,6 +23,11 @@ _PATIENTS, _GENES, _DRAWS = 25, 200, 1000
 
 _LDSTATSHD = """
 arguments <- commandArgs(TRUE)
+# The permutation test names a function of a package that it never calls.
+`::` <- function(package, name) {
+    package <- deparse(substitute(package))
+    if (package != "fExtremes") getExportedValue(package, deparse(substitute(name)))
+}
 for (file in list.files(file.path(arguments[1], "R"), full.names = TRUE)) source(file)
 values <- as.matrix(read.table(arguments[2]))
 half <- seq_len(nrow(values) / 2)
@@ -42,7 +48,7 @@ def run() -> Iterator[str]:
     )
     yield table(_side_by_side())
     yield "As the work grows. Peak memory includes Python, its libraries and the input."
-    cases = [
+    cases: list[tuple[Any, ...]] = [
         ("the set above", None, _one_set, _PATIENTS, _GENES, _DRAWS),
         ("ten times the draws", None, _one_set, _PATIENTS, _GENES, 10 * _DRAWS),
         ("ten times the patients", None, _one_set, 10 * _PATIENTS, _GENES, _DRAWS),
@@ -123,7 +129,7 @@ def _kidney(n_patients: int) -> ad.AnnData:
 
 def _one_set(n_patients: int, n_genes: int, n_perms: int) -> Callable[[], object]:
     adata = _kidney(n_patients)
-    options = {"sample_key": "patient", "n_perms": n_perms, "max_genes": n_genes}
+    options: dict[str, Any] = {"sample_key": "patient", "n_perms": n_perms, "max_genes": n_genes}
     return partial(dc.tl.test_equality, adata, adata.var_names[:n_genes], "tumor", **options)
 
 

@@ -101,7 +101,7 @@ def _baseline(values: np.ndarray, in_group: np.ndarray) -> np.ndarray:
 
 
 def _dcona(adata: ad.AnnData) -> pd.DataFrame:
-    import dcona
+    dcona = importlib.import_module("dcona")
 
     samples = pd.DataFrame({"Sample": adata.obs_names, "Group": adata.obs["lineage"].to_numpy(str)})
     with contextlib.redirect_stdout(io.StringIO()):

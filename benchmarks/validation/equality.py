@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -141,7 +141,7 @@ def paper_tables() -> Iterator[str]:
 
 
 def _paper_table(
-    models: dict[str, Callable[..., ad.AnnData]], paper: dict[str, Any], **arguments: Any
+    models: Mapping[str, Callable[..., ad.AnnData]], paper: dict[str, Any], **arguments: Any
 ) -> str:
     rng = np.random.default_rng(0)
     columns = {name: _paper_column(model, rng, arguments) for name, model in models.items()}
@@ -158,12 +158,14 @@ def _paper_table(
 def _paper_column(
     model: Callable[..., ad.AnnData], rng: np.random.Generator, arguments: dict[str, Any]
 ) -> dict[tuple[str, str], float]:
-    test = partial(side_by_side, obs=model().obs, n_perms=_PERMS, rng=rng, **arguments)
-    letters, rates = _LETTERS | {"combined": "pval"}, {}
+    def test(runs: list[np.ndarray], **options: Any) -> pd.DataFrame:
+        return side_by_side(runs, model().obs, n_perms=_PERMS, rng=rng, **arguments, **options)
+
+    letters = _LETTERS | {"combined": "pval"}
     runs = [model(n_changed=0, rng=rng).X for _ in range(_RUNS)]
     result = test(runs)
     index = result["extremal_index"].mean()
-    rates |= {("size", name): result[pval] for name, pval in letters.items()}
+    rates = {("size", name): result[pval] for name, pval in letters.items()}
     for short, null in (("AD", "dependent"), ("NP", "permutation"), ("AI", "independent")):
         result = test(runs, null=null)
         rates |= {("size", f"{name}({short})"): result[pval] for name, pval in _LETTERS.items()}

@@ -106,7 +106,7 @@ def test_observed_differences_match_the_formula_and_alignment_keeps_them(design)
     assert draws.precision == pytest.approx(
         1 / (1 / (data.group.n - 3) + 1 / (data.reference.n - 3))
     )
-    expected = next(literal_draws(data, draws))[tile[0].genes()]
+    expected = next(literal_draws(data, resampled(data, 1, rng)))[tile[0].genes()]
     source = Source.of(data, draws, align=False)
     (found,) = source.map(lambda own, _: observed_differences(own), tile, n_jobs=1)
     np.testing.assert_allclose(found[2], expected, atol=1e-4)
