@@ -15,19 +15,21 @@ from typing import Any
 
 import joblib
 import numpy as np
+from numba.core import event
 
 THREADS = joblib.cpu_count()
 
 #: Builds the input, and returns the call to measure. It must be a module's own function.
 Setup = Callable[..., Callable[[], Any]]
 
-# A call that takes longer than this many seconds is timed only once after the first.
+# A call that takes longer than this many seconds is timed only once, on a call that compiles
+# nothing.
 _SLOW = 20.0
 
 
 @dataclass(frozen=True)
 class Measurement:
-    #: The median time of the calls after the first, which pays for imports and compilation.
+    #: The median time of the calls, without the first, which pays for imports and compilation.
     seconds: float
     #: The process's peak resident memory during the calls, input and libraries included.
     peak_mb: float
@@ -63,8 +65,11 @@ def _measure(setup: Setup, arguments: tuple[Any, ...], repeats: int) -> Measurem
     call = setup(*arguments)
     forget_peak()
     before = memory_mb("VmRSS")
-    first, _ = _timed(call)
-    runs = [_timed(call) for _ in range(1 if first > _SLOW else repeats)]
+    with event.install_recorder("numba:compile") as compilations:
+        runs = [_timed(call)]
+    slow = runs[0][0] > _SLOW
+    if compilations.buffer or not slow:
+        runs = [_timed(call) for _ in range(1 if slow else repeats)]
     peak = memory_mb("VmHWM")
     return Measurement(statistics.median(s for s, _ in runs), peak, peak - before, runs[-1][1])
 

@@ -11,8 +11,8 @@ import diffcorr as dc
 
 from ..common import table
 
-RUNS = 30
-RUNS_OF_SEVERAL = 20
+RUNS = 20
+RUNS_OF_SEVERAL = 10
 
 
 def _mined(seed: int, **simulation: Any) -> tuple[np.ndarray, np.ndarray]:

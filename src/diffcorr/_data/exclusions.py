@@ -18,7 +18,7 @@ class Exclusions:
         self._reasons: dict[tuple[str, str], dict[str, None]] = {}
 
     def add(self, kind: str, names: Iterable[str], reason: str) -> None:
-        """Record that ``names``, each a ``"gene"`` or a ``"gene set"``, are left out."""
+        """Record that ``names``, each a ``"gene"``, ``"gene set"`` or ``"pair"``, are left out."""
         for name in names:
             self._reasons.setdefault((kind, name), {})[reason] = None
 

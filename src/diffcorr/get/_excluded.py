@@ -7,7 +7,7 @@ from .._data.results import load, stored_keys
 
 
 def excluded(adata: AnnData, *, key: str | None = None) -> pd.DataFrame:
-    """The genes and gene sets that a tool left out, and why.
+    """The genes, gene sets and pairs that a tool left out, and why.
 
     Parameters
     ----------
@@ -18,7 +18,8 @@ def excluded(adata: AnnData, *, key: str | None = None) -> pd.DataFrame:
 
     Returns
     -------
-    One row for each gene or set: its `name`, the `reason` (which names the group), and its `kind`.
+    One row for each: its `name`, the `reason` (which names the group), and its `kind`, one of
+    `gene`, `gene set` and `pair`.
 
     Examples
     --------

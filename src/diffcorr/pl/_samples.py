@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
+from scipy.optimize import isotonic_regression
 
 from .._core.preparation import MIN_OBS, Group
 from .._data.annotations import labels
@@ -62,7 +63,7 @@ def samples(
         _by_sample(side, sample[rows]).assign(x=x)
         for x, side, (_, rows) in zip((1, 0), shown.groups(shown.genes), sides, strict=False)
     ]
-    table = pd.concat(tables)
+    table = pd.concat(tables, ignore_index=True)
     if not (drawn := table["correlation"].notna()).any():
         raise ValueError(
             f"No sample has the {MIN_OBS} observations in a group that a correlation needs. "
@@ -85,25 +86,35 @@ def samples(
     if table["sample"].nunique() <= _MAX_NAMED:
         _name_samples(ax, table, labels(adata, shown.study.params["sample_key"])[1])
     ax.set_xticks([1, 0][: len(sides)], [literal(name, 25) for name, _ in sides])
-    ax.set(xlim=(1.5 - len(sides), 1.5), title=heading(shown.title, len(shown.genes)))
+    ax.set(xlim=(1.4 - len(sides), 1.6), title=heading(shown.title, len(shown.genes)))
     ax.set_ylabel(f"mean correlation in each {literal(shown.study.params['sample_key'])}")
     return finish(ax, show)
 
 
 def _name_samples(ax: Axes, table: pd.DataFrame, names: list[str]) -> None:
-    """Write each sample's name once, outside the group in which its correlation is furthest out."""
-    distance = (table["correlation"] - table["correlation"].median()).abs()
-    for row in table.iloc[np.argsort(-distance.to_numpy())].drop_duplicates("sample").itertuples():
-        offset, align = (7, "left") if row.x > 0.5 else (-7, "right")
-        ax.annotate(
-            literal(names[row.sample], 12),
-            (row.x, row.correlation),
-            xytext=(offset, 0),
-            textcoords="offset points",
-            ha=align,
-            va="center",
-            fontsize=7,
-        )
+    """Write the samples' names outside their group's dots, in order and a line apart."""
+    low, high = ax.get_ylim()
+    for right, side in table.sort_values("correlation").groupby(table["x"] > 0.5):
+        # The closest heights that keep their order and are at least a line apart.
+        steps = (high - low) / (_MAX_NAMED + 4) * np.arange(len(side))
+        heights = steps + isotonic_regression(side["correlation"] - steps).x
+        heights += max(low - heights[0], 0) - max(heights[-1] - high, 0)
+        for row, height in zip(side.itertuples(), heights, strict=True):
+            ax.annotate(
+                literal(names[row.sample], 10),
+                (row.x, row.correlation),
+                (1.2 if right else -0.2, height),
+                ha="left" if right else "right",
+                va="center",
+                fontsize=7,
+                arrowprops={
+                    "arrowstyle": "-",
+                    "color": "#DDDDDD",
+                    "linewidth": 0.5,
+                    "relpos": (not right, 0.5),
+                },
+                zorder=0,
+            )
 
 
 def _by_sample(side: Group, sample: np.ndarray) -> pd.DataFrame:
