@@ -6,13 +6,11 @@ from typing import Any, Literal
 
 import numpy as np
 from anndata import AnnData
-from scipy.stats import false_discovery_control
 
 from .._core.equality.draws import MAX_PERMS, observed_only, resampled
 from .._core.equality.sets import (
     NULLS,
     STATISTICS,
-    SetResult,
     Settings,
     are_independent,
     compare_sets,
@@ -20,22 +18,14 @@ from .._core.equality.sets import (
 from .._data.annotations import Mask
 from .._data.arguments import Seed, as_list, check_integer, check_option, generator
 from .._data.docs import shared_docs
+from .._data.equality_table import column_types, set_columns
 from .._data.gene_sets import GeneSets, matched_sets, named_sets
+from .._data.last_mine import from_last_mine, log_if_mined
 from .._data.messages import counted, logger, some, warn
-from .._data.pair_changes import required_groupby, stacked
+from .._data.pair_changes import stacked
 from .._data.pitfalls import warn_of_few_relabellings
-from .._data.results import check_destination, load, store, stored_keys
-from .._data.study import Correlation, Covariates, Groups, Label, Study, select, stored_arguments
-
-# Arguments that are taken from `mine` together, unless one of them is off these defaults.
-_INHERITED: tuple[dict[str, Any], ...] = (
-    {"groups": "all", "reference": "rest"},
-    {"layer": None, "use_raw": False},
-    {"mask_obs": None},
-    {"sample_key": None},
-    {"covariates": None},
-    {"correlation": "pearson"},
-)
+from .._data.results import check_destination, store
+from .._data.study import Correlation, Covariates, Groups, Label, select
 
 
 @shared_docs
@@ -150,11 +140,11 @@ def test_equality(
         "correlation": correlation,
     }
     if groupby is None:
-        arguments |= _from_last_mine(adata, arguments)
+        arguments |= from_last_mine(adata, arguments)
     study = select(adata, **arguments, mask_var=mask_var, n_jobs=n_jobs)
     sets = matched_sets(named, study.expression, min_genes, max_genes, study.exclusions)
     study.warn_of_pitfalls()
-    _log_if_mined(adata, named, study)
+    log_if_mined(adata, named, study)
 
     parts, members, dependent = [], [], False
     for comparison in study.comparisons if sets.members else []:
@@ -170,7 +160,7 @@ def test_equality(
             warn_of_few_relabellings(draws.relabellings, 0.05, comparison)
         results = compare_sets(data, list(tested.values()), draws, settings, n_jobs)
         sides = {"group": comparison.group, "reference": comparison.reference}
-        part = _columns(tested, results, names, settings.statistics)
+        part = set_columns(tested, results, names, settings.statistics)
         parts.append({**part, **sides})
         owners = np.repeat(np.array(list(tested), object), [len(g) for g in tested.values()])
         members.append({"gene_set": owners, **sides, "gene": names[np.hstack([*tested.values()])]})
@@ -199,7 +189,7 @@ def test_equality(
         "rng": rng,
     }
     tables = {
-        "equality": stacked(parts, _types(settings.statistics)),
+        "equality": stacked(parts, column_types(settings.statistics)),
         "members": stacked(
             members, dict.fromkeys(["gene_set", "group", "reference", "gene"], object)
         ),
@@ -233,92 +223,3 @@ def _settings(statistics: Any, null: str, threshold: Any, weight: int) -> Settin
         raise ValueError(f'`threshold` must be "auto" or a number from 0, not {threshold!r}.')
     fixed = None if automatic else float(threshold)
     return Settings(list(dict.fromkeys(chosen)), null, fixed, int(weight))
-
-
-def _from_last_mine(adata: AnnData, given: dict[str, Any]) -> dict[str, Any]:
-    keys = stored_keys(adata, "mine")
-    mined = stored_arguments(adata, load(adata, keys[-1]).params) if keys else {"groupby": None}
-    cause = "the last `dc.tl.mine` mined one group" if keys else "`dc.tl.mine` has not been run"
-    taken: dict[str, Any] = {
-        "groupby": required_groupby(adata, mined["groupby"], f", since {cause}")
-    }
-    for defaults in _INHERITED:
-        if all(_is_default(given[name], value) for name, value in defaults.items()):
-            taken |= {
-                name: mined[name]
-                for name, value in defaults.items()
-                if not _is_default(mined[name], value) and not _is_default(mined[name], [])
-            }
-    shown = (
-        f"{name}={'<array>' if isinstance(value, np.ndarray) else repr(value)}"
-        for name, value in taken.items()
-    )
-    logger.warning("Using the comparison of %r: %s.", keys[-1], ", ".join(shown))
-    return taken
-
-
-def _log_if_mined(adata: AnnData, sets: dict[str, list[str]], study: Study) -> None:
-    """Say so where a set is a clique mined with this ``groupby`` from these observations."""
-    for key in stored_keys(adata, "mine"):
-        mined = load(adata, key)
-        if mined.params["groupby"] != study.params["groupby"] or not np.array_equal(
-            mined.params["mask_obs"], study.params["mask_obs"]
-        ):
-            continue
-        cliques = {
-            frozenset(genes) for _, genes in mined.table("members").groupby("clique")["gene"]
-        }
-        if names := [name for name, genes in sets.items() if frozenset(genes) in cliques]:
-            logger.warning(
-                "%s came from %r. On the observations they were mined from, their p-values here "
-                "are far too small: use those of `dc.get.cliques`, or test a second cohort.",
-                some(names, 3),
-                key,
-            )
-            return
-
-
-def _is_default(value: object, default: object) -> bool:
-    return isinstance(value, type(default)) and value == default
-
-
-def _columns(
-    sets: dict[str, np.ndarray],
-    results: list[SetResult],
-    names: np.ndarray,
-    statistics: Sequence[str],
-) -> dict[str, np.ndarray]:
-    """A comparison's table, best set first, without the comparison's names."""
-    rows = []
-    for (name, genes), result in zip(sets.items(), results, strict=True):
-        description = result.description
-        row = [name, len(genes), *description.mean_correlations, result.pval]
-        row += [
-            value for pair in zip(result.statistics, result.pvals, strict=True) for value in pair
-        ]
-        row += [result.threshold, result.extremal_index, *names[list(description.top_pair)]]
-        rows.append([*row, *description.top_values])
-    types = _types(statistics)
-    computed = [
-        n for n in types if n not in ("group", "reference") and not n.startswith("pval_adj")
-    ]
-    order = np.lexsort(np.transpose([(-result.strength, result.pval) for result in results]))
-    columns: dict[str, np.ndarray] = {
-        name: np.array(values, types[name])[order]
-        for name, values in zip(computed, zip(*rows, strict=True), strict=True)
-    }
-    for suffix in ["", *(f"_{name}" for name in statistics)]:
-        columns[f"pval_adj{suffix}"] = false_discovery_control(columns[f"pval{suffix}"])
-    return columns
-
-
-def _types(statistics: Sequence[str]) -> dict[str, type]:
-    own = [f"{kind}_{name}" for name in statistics for kind in ("stat", "pval", "pval_adj")]
-    return {
-        **dict.fromkeys(["gene_set", "group", "reference"], object),
-        "n_genes": int,
-        **dict.fromkeys(["corr_group", "corr_reference", "pval", "pval_adj", *own], float),
-        **dict.fromkeys(["threshold", "extremal_index"], float),
-        **dict.fromkeys(["top_gene_a", "top_gene_b"], object),
-        **dict.fromkeys(["top_corr_group", "top_corr_reference", "top_z"], float),
-    }
