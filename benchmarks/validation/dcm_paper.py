@@ -99,11 +99,12 @@ def run() -> Iterator[str]:
         "of 100, each method's first set. *False* is the share of the set that was not planted "
         "(figure 4), *missed* the share of the clique not in it (figure 5), and *size* that of "
         "the set when both groups have the module (figure 6). The real background is 85 + 85 "
-        'luminal A tumors with 645 genes. *Paper\'s settings* are `calibration="none", '
-        'fdr="paper", n_starts=1, init_size=50, direction="up"`, and keep our eigenvector starts '
+        "luminal A tumors with 645 genes. *Paper's settings* are `calibration='none', "
+        "fdr='paper', n_starts=1, init_size=50, direction='up'`, and keep our eigenvector starts "
         "and variance. The baselines are our own versions, apart from WGCNA (its R package, "
         "power 6). In brackets are values read off the plots of the paper's later manuscript, "
-        "which has no positive background and counts a set as missed when over 5% of it is false."
+        "which has no positive background and gives the share found only with false members held "
+        "under 5%."
     )
     for name, simulation in {
         "uncorrelated": {"background": "uncorrelated"},

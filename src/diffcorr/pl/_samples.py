@@ -98,7 +98,7 @@ def _name_samples(ax: Axes, table: pd.DataFrame, names: list[str]) -> None:
         # The closest heights that keep their order and are at least a line apart.
         steps = (high - low) / (_MAX_NAMED + 4) * np.arange(len(side))
         heights = steps + isotonic_regression(side["correlation"] - steps).x
-        heights += max(low - heights[0], 0) - max(heights[-1] - high, 0)
+        ax.update_datalim([(1, heights[0]), (1, heights[-1])])
         for row, height in zip(side.itertuples(), heights, strict=True):
             ax.annotate(
                 literal(names[row.sample], 10),
@@ -115,6 +115,7 @@ def _name_samples(ax: Axes, table: pd.DataFrame, names: list[str]) -> None:
                 },
                 zorder=0,
             )
+    ax.autoscale_view()
 
 
 def _by_sample(side: Group, sample: np.ndarray) -> pd.DataFrame:
