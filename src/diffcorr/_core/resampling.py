@@ -14,8 +14,8 @@ from scipy import sparse
 from .preparation import Nuisance
 from .sample_sizes import relabelled_sizes
 
-# Statistics this close are a tie: the same number, summed in another order in float32.
-_TIE = 1e-5
+#: Statistics this close are a tie: the same number, summed in another order in float32.
+TIE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ class Design:
 def permutation_pval(observed: ArrayLike, null: np.ndarray) -> np.ndarray:
     """``(1 + #{null ≥ observed}) / (1 + draws)``, with draws along the first axis of ``null``."""
     observed = np.asarray(observed)
-    return (1 + (null >= observed - _TIE * np.abs(observed)).sum(axis=0)) / (1 + len(null))
+    return (1 + (null >= observed - TIE * np.abs(observed)).sum(axis=0)) / (1 + len(null))
 
 
 def child_seeds(rng: np.random.Generator, count: int) -> list[int]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special, stats
 
-from ..resampling import _TIE, permutation_pval
+from ..resampling import TIE, permutation_pval
 from .threshold import exceedance_moments
 
 _LEAST_DRAWS_TO_FIT = 50
@@ -77,7 +77,7 @@ def combined_pval(pvals: Sequence[float], samples: np.ndarray, *, counted: bool)
     if len(pvals) == 1:
         return pvals[0]
     ordered = np.sort(samples, axis=0).T
-    below = list(map(np.searchsorted, ordered, samples.T - _TIE * np.abs(samples.T)))
+    below = list(map(np.searchsorted, ordered, samples.T - TIE * np.abs(samples.T)))
     combined = _cauchy(1 - np.array(below) / len(samples))
     if counted:
         return float(np.mean(combined <= combined[0] * (1 + 1e-9)))
