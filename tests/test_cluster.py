@@ -16,7 +16,6 @@ from scipy import sparse
 import diffcorr as dc
 
 pytestmark = [
-    pytest.mark.xdist_group("cluster"),
     # A killed worker leaves sockets for the garbage collector to close.
     pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning"),
     pytest.mark.filterwarnings("ignore::ResourceWarning"),

@@ -11,6 +11,8 @@ less noisy than the data.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -55,7 +57,7 @@ def _grams(
 
 
 def _sizes(
-    sides: list[tuple[np.ndarray, ...]], first: np.ndarray, second: np.ndarray
+    sides: Sequence[tuple[np.ndarray, ...]], first: np.ndarray, second: np.ndarray
 ) -> np.ndarray:
     """A side is its count ``n``, and ``G`` and ``t`` such that it overlaps by ``O = G − t tᵀ``."""
 

@@ -103,7 +103,7 @@ def donor_counts(
 
     module = np.minimum(np.arange(n_genes) // size, len(_MODULES))
     level = _SD_BETWEEN_GENES * random.standard_normal(n_genes)
-    folds = np.where(module == _MODULES.index("shifted"), [[fold_change], [1]], 1)
+    folds = np.where(module == _MODULES.index("shifted"), np.array([[fold_change], [1]]), 1)
     strength = logit([[value, _SHARED_RHO, _SHARED_RHO] for value in (rho, rho_reference)])
     n_paired = {"paired": n_donors, "nested": 0, "mixed": n_donors // 2}[design]
     blocks, cells = [], []

@@ -82,9 +82,10 @@ def _mark(ax: Axes, table: pd.DataFrame, statistic: str, max_pval: float) -> Non
         ax.text(0.5, 0.5, "No start led to a candidate", ha="center", transform=ax.transAxes)
     along_top = ax.get_xaxis_transform()
     significant = table["pval"] <= max_pval
-    for rows, label, style in ((significant, "cliques", "-"), (~significant, "candidates", ":")):
+    for rows, label in ((significant, "cliques"), (~significant, "candidates")):
         if rows.any():
             values = table.loc[rows, statistic]
-            ax.vlines(values, 0, 0.9, GROUP, style, label=label, transform=along_top)
+            lines = ax.vlines(values, 0, 0.9, GROUP, label=label, transform=along_top)
+            lines.set_linestyle("-" if label == "cliques" else ":")
     for clique, value in table.loc[significant, ["clique", statistic]].to_numpy():
         ax.text(value, 0.92, clique.split("_")[-1], ha="center", fontsize=9, transform=along_top)

@@ -69,7 +69,9 @@ def network(
     )
     lines.set_clim(-limit, limit)
     ax.add_collection(lines)
-    ax.scatter(*points.T, s=20 + 130 * degrees / degrees.max(), color="#333333", zorder=3)
+    ax.scatter(
+        points[:, 0], points[:, 1], s=20 + 130 * degrees / degrees.max(), color="#333333", zorder=3
+    )
     for name, point, angle in zip(shown.names[nodes], points, np.degrees(angles), strict=True):
         left = point[0] < -1e-9
         ax.text(
