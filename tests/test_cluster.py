@@ -60,7 +60,7 @@ class Witness(SchedulerPlugin):
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
         # A busy machine may take long to replace a killed worker.
         dask.config.set({"distributed.deploy.lost-worker-timeout": "5 minutes"}),

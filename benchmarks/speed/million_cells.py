@@ -9,6 +9,7 @@ from pathlib import Path
 
 import anndata as ad
 import numpy as np
+import zarr
 
 import diffcorr as dc
 
@@ -17,6 +18,7 @@ from ._cells import MODULE, recovery, sparse_cells
 from ._measure import forget_peak, memory_mb
 
 N_CELLS = 1_000_000
+_CHUNK = 20_000
 
 
 def run() -> Iterator[str]:
@@ -25,10 +27,10 @@ def run() -> Iterator[str]:
     yield "### A million cells on Dask"
     yield (
         f"{N_CELLS:,} sparse cells × 2,000 genes (8 GB as dense float32), opened from zarr with "
-        "`read_lazy`, on a `LocalCluster` of two single-threaded workers limited to 2 GB each. "
-        "Default settings; timed once."
+        f"`read_lazy` in chunks of {_CHUNK:,} cells, on a `LocalCluster` of two single-threaded "
+        "workers limited to 2 GB each. Default settings; timed once."
     )
-    options = {"memory_limit": "2GB", "host": "127.0.0.1", "dashboard_address": None}
+    options = {"memory_limit": "2GB", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "cells.zarr"
         sparse_cells(np.random.default_rng(0).random(N_CELLS) < 0.5).write_zarr(path)
@@ -37,6 +39,9 @@ def run() -> Iterator[str]:
             Client(cluster) as client,
         ):
             adata, rows = ad.experimental.read_lazy(path), []
+            adata.X = ad.experimental.read_elem_lazy(
+                zarr.open_group(path)["X"], chunks=(_CHUNK, -1)
+            )
             sets = {
                 f"module {i}": list(adata.var_names[i * MODULE : (i + 1) * MODULE])
                 for i in range(6)

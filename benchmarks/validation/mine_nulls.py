@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import scanpy as sc
 from anndata import AnnData
 
 import diffcorr as dc
@@ -32,23 +31,6 @@ def run() -> Iterator[str]:
         leukemia.obs["group"] = np.random.default_rng(seed).permutation(leukemia.n_obs) % 2
         return leukemia
 
-    brain = read_data("darmanis")
-
-    def shuffled_brain(seed: int) -> AnnData:
-        brain.obs["group"] = np.random.default_rng(seed).permutation(brain.obs["cell_type"])
-        return brain
-
-    blood = read_data("kang_ctrl_8donors")
-    sc.pp.normalize_total(blood)
-    sc.pp.log1p(blood)
-
-    def random_cells(seed: int, n_small: int, n_large: int) -> AnnData:
-        rng = np.random.default_rng(seed)
-        cells = blood[rng.permutation(blood.n_obs)[: n_small + n_large]]
-        cells = cells[:, rng.permutation(blood.n_vars)[:400]].copy()
-        cells.obs["group"] = np.arange(cells.n_obs) < n_small
-        return cells
-
     simulate = dc.datasets.planted_cliques
     settings: dict[str, Callable[[int], AnnData]] = {
         "100 + 100 observations, 1,000 genes, all correlations 0.1": lambda seed: simulate(
@@ -61,9 +43,6 @@ def run() -> Iterator[str]:
         "30 + 600, the same shared module": lambda seed: simulate(
             n_obs=(30, 600), rho=0.6, rho_reference=0.6, rng=seed
         ),
-        "38 + 120 brain cells (Darmanis), labels shuffled": shuffled_brain,
-        "60 + 400 random blood cells of all types, 400 genes": lambda s: random_cells(s, 60, 400),
-        "1,000 + 4,000 of them (split calibration)": lambda s: random_cells(s, 1000, 4000),
     }
     yield "### No difference, no cliques"
     yield (

@@ -152,7 +152,7 @@ def test_a_cluster_gives_the_same():
     values = np.random.default_rng(0).normal(size=(12, 600))
     values[:, 1], values[:3, 2:8] = values[:, 0], 0
     adata = make_adata(values)
-    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
+    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(host="127.0.0.1", **options) as cluster,
         Client(cluster),
