@@ -14,7 +14,7 @@ import diffcorr as dc
 from ..common import read_data, table
 from . import _clique_baselines as baselines
 
-RUNS = 5
+RUNS = 20
 SIZE = 100
 DIFFERENCES = (0.1, 0.2, 0.3)
 SHARED = (0.2, 0.6)

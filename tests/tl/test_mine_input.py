@@ -278,3 +278,9 @@ def test_files_that_are_not_loaded(adata, tmp_path, convert, how):
         dense(lazy.layers[LAYER].compute()), expected.layers[LAYER], atol=1e-4
     )
     assert dc.pl.correlation(lazy, show=False)[0].get_title() == "case"
+
+
+@pytest.mark.parametrize("groupby", ["group", None])
+def test_too_few_draws_are_warned_of(adata, groupby):
+    with pytest.warns(UserWarning, match="only 9 draws.*Raise `n_perms`"):
+        mine(adata, groupby, n_perms=9)

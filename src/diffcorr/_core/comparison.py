@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .preparation import Group
+from .preparation import Group, usable_in_all
 from .resampling import Design
 
 
@@ -21,7 +21,7 @@ class TwoGroups:
     @property
     def usable(self) -> np.ndarray:
         """The genes that pass the filter in both groups."""
-        return self.group.usable & self.reference.usable
+        return usable_in_all([self.group, self.reference])
 
     def take(self, genes: np.ndarray) -> TwoGroups:
         """The same comparison over fewer genes."""

@@ -1,4 +1,4 @@
-"""Whether two groups differ in sequencing depth, judged from values that may be normalised."""
+"""What a matrix's values, which may be normalised, tell of sequencing depth."""
 
 from __future__ import annotations
 
@@ -11,6 +11,11 @@ SERIOUS_SCORE = 1.5
 
 _LEAST_ZEROS = 0.2
 _LEAST_Z = 4.0
+
+
+def look_like_counts(values: np.ndarray) -> bool:
+    """Whether finite ``values`` are whole numbers from 0, and not just 0 and 1."""
+    return bool(values.min() >= 0 and values.max() > 1 and (values == values.round()).all())
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,10 @@ import numpy as np
 
 from .jit import kernel
 
+#: Correlations are clipped here, well above float32's rounding, so that equal genes never differ.
+MAX_CORRELATION = np.float32(0.9999)
+
+_ONE, _HALF = np.float32(1), np.float32(0.5)
 _SQRT_HALF_BITS = 0x3F3504F3
 
 
@@ -18,9 +22,22 @@ def log32(x: np.float32) -> np.float32:
     bits = np.float32(x).view(np.int32)
     e = np.int32(np.int32(bits - _SQRT_HALF_BITS) >> np.int32(23))
     m = np.int32(bits - np.int32(e << np.int32(23))).view(np.float32)
-    s = (m - np.float32(1)) / (m + np.float32(1))
+    s = (m - _ONE) / (m + _ONE)
     t = s * s
     series = np.float32(2) + t * (
         np.float32(2 / 3) + t * (np.float32(2 / 5) + t * np.float32(2 / 7))
     )
     return np.float32(e) * np.float32(0.6931471805599453) + s * series
+
+
+@kernel
+def clip(r: np.float32) -> np.float32:
+    """A correlation, kept within :data:`MAX_CORRELATION`."""
+    r = r if r < MAX_CORRELATION else MAX_CORRELATION
+    return r if r > -MAX_CORRELATION else -MAX_CORRELATION
+
+
+@kernel
+def atanh_difference(r: np.float32, s: np.float32) -> np.float32:
+    """``atanh r − atanh s``, of clipped correlations."""
+    return _HALF * log32((_ONE + r) * (_ONE - s) / ((_ONE - r) * (_ONE + s)))

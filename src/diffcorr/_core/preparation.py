@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -170,6 +170,11 @@ class Group:
             _products, shared, tile_values=4 * TILE_VALUES, keep_sparse=True
         )
         return products * inverse_scale / self.n_obs
+
+
+def usable_in_all(groups: Sequence[Group]) -> np.ndarray:
+    """The genes that pass the filter in every group."""
+    return np.all([group.usable for group in groups], axis=0)
 
 
 def prepare(matrix: Matrix, nuisance: Nuisance) -> Group:

@@ -17,6 +17,9 @@ from .sample_sizes import relabelled_sizes
 #: Statistics this close are a tie: the same number, summed in another order in float32.
 TIE = 1e-5
 
+#: The most draws that a call may ask for.
+MAX_PERMS = 100_000
+
 
 @dataclass(frozen=True)
 class Relabellings:

@@ -10,7 +10,8 @@ import numpy as np
 from .._core.mining.member_tests import TESTS
 from .._core.mining.settings import SIGNS, Settings
 from .._core.mining.update import FDR_RULES
-from .._core.preparation import MIN_OBS, Group
+from .._core.preparation import MIN_OBS, Group, usable_in_all
+from .._core.resampling import MAX_PERMS
 from .arguments import as_list, check_integer, check_option, check_probability
 from .comparisons import Comparison
 from .messages import counted, some, warn
@@ -18,7 +19,6 @@ from .study import Study
 
 _MIN_OBS_TO_SPLIT = 1000
 _MIN_OBS_UNCALIBRATED = 30
-_MAX_PERMS = 100_000
 _MAX_INIT_SIZE = 1000
 
 
@@ -40,7 +40,7 @@ def check_settings(settings: Settings, study: Study) -> None:
     check_integer("min_size", settings.min_size, 2)
     check_integer("max_cliques", settings.max_cliques, 1)
     check_integer("max_iter", settings.max_iter, 1)
-    check_integer("n_perms", settings.n_perms, 1, _MAX_PERMS)
+    check_integer("n_perms", settings.n_perms, 1, MAX_PERMS)
     check_integer("max_obs", settings.max_obs, _MIN_OBS_UNCALIBRATED)
     check_probability("alpha", settings.alpha)
     check_probability("max_pval", settings.max_pval)
@@ -80,7 +80,7 @@ def check_genes(
     groups: Sequence[Group], comparison: Comparison, settings: Settings, study: Study
 ) -> None:
     """Refuse a lone comparison whose filter leaves nothing to search; warn of one among many."""
-    usable = np.all([group.usable for group in groups], axis=0)
+    usable = usable_in_all(groups)
     if usable.sum() < settings.min_size:
         left = counted(int(usable.sum()), "gene")
         problem = f"Only {left} can be used for {comparison}, fewer than `min_size`"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.depth import DepthGap
+from .._core.depth import DepthGap, look_like_counts
 from .._core.matrix import Matrix
 from .._core.resampling import Relabellings
 from .comparisons import Comparison
@@ -23,7 +23,7 @@ def warn_of_input(matrix: Matrix, comparisons: Sequence[Comparison]) -> None:
     values, sides = glimpse(matrix, comparisons)
     if values.size == 0:
         return
-    if values.min() >= 0 and values.max() > 1 and (values == values.round()).all():
+    if look_like_counts(values):
         warn(
             "The matrix looks like raw counts, in which library size correlates every gene. "
             "Normalise first, for example with `sc.pp.normalize_total` and `sc.pp.log1p`."

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.preparation import Group
+from .._core.preparation import Group, usable_in_all
 from .annotations import label_text
 from .arguments import as_list
 from .comparisons import Comparison
@@ -78,7 +78,7 @@ def subject(
             f"{len(names):,}. Pass a list of fewer, such as the first of `dc.get.clique_genes`."
         )
     found = Subject(title, study, comparison, study.expression.positions(names), ordered)
-    usable = np.all([side.usable for side in found.groups(found.genes)], axis=0)
+    usable = usable_in_all(found.groups(found.genes))
     if not usable.all():
         logger.warning(
             "Not drawn, since they fail the gene filter: %s.", some(found.names[~usable])

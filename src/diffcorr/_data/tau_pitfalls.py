@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._core.depth import look_like_counts
 from .._core.matrix import Matrix
 from .messages import warn
 from .pair_variables import Variables
@@ -25,7 +26,7 @@ def warn_of_depth(variables: Variables, matrix: Matrix) -> None:
     genes = genes[np.isfinite(genes)]
     if genes.size == 0:
         return
-    if genes.min() >= 0 and genes.max() > 1 and (genes == genes.round()).all():
+    if look_like_counts(genes):
         depth = np.nansum(matrix.take(np.arange(matrix.shape[0])[:_CELLS_CHECKED]).load(), axis=1)
         if depth.std() > 0.1 * depth.mean():
             warn(

@@ -8,6 +8,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from scipy.cluster import hierarchy
 
+from .._core.preparation import usable_in_all
 from .._data.arguments import Seed, check_integer, generator
 from .._data.docs import shared_docs
 from .._data.study import Label
@@ -94,5 +95,5 @@ def _clustered(shown: Subject) -> np.ndarray:
 def _random_genes(shown: Subject, count: int, rng: np.random.Generator) -> np.ndarray:
     if count == 0:
         return np.empty(0, int)
-    usable = np.all([side.usable for side in shown.groups(None)], axis=0)
+    usable = usable_in_all(shown.groups(None))
     return rng.permutation(np.setdiff1d(np.flatnonzero(usable), shown.genes))[:count]

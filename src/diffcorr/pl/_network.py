@@ -7,6 +7,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from .._core.math_kernels import MAX_CORRELATION
 from .._data.arguments import check_integer
 from .._data.docs import shared_docs
 from .._data.study import Label
@@ -52,7 +53,10 @@ def network(
     check_integer("n_edges", n_edges, 1, _MAX_EDGES)
     shown = subject(adata, genes, key=key, group=group, groupby=groupby, most_genes=MAX_GENES)
     pairs = np.triu_indices(len(shown.genes), 1)
-    values = [np.clip(matrix[pairs], -0.9999, 0.9999) for matrix in shown.correlations(shown.genes)]
+    values = [
+        np.clip(matrix[pairs], -MAX_CORRELATION, MAX_CORRELATION)
+        for matrix in shown.correlations(shown.genes)
+    ]
     change = values[0] - sum(values[1:])
     fisher = np.arctanh(values[0]) - sum(np.arctanh(other) for other in values[1:])
     top = np.argsort(np.abs(fisher), kind="stable")[-n_edges:]

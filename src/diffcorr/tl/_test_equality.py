@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 
-from .._core.equality.draws import MAX_PERMS, observed_only, resampled
+from .._core.equality.draws import observed_only, resampled
 from .._core.equality.sets import (
     NULLS,
     STATISTICS,
@@ -15,6 +15,7 @@ from .._core.equality.sets import (
     are_independent,
     compare_sets,
 )
+from .._core.resampling import MAX_PERMS
 from .._data.annotations import Mask
 from .._data.arguments import Seed, as_list, check_integer, check_option, generator
 from .._data.docs import shared_docs

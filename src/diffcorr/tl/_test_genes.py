@@ -6,9 +6,10 @@ import numpy as np
 from anndata import AnnData
 from scipy.stats import false_discovery_control
 
-from .._core.equality.draws import MAX_PERMS, resampled
+from .._core.equality.draws import resampled
 from .._core.equality.genes import compare_genes
 from .._core.equality.products import Source
+from .._core.resampling import MAX_PERMS
 from .._data.annotations import Mask
 from .._data.arguments import Seed, check_integer, generator
 from .._data.docs import shared_docs

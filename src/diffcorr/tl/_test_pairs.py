@@ -7,10 +7,11 @@ import numpy as np
 from anndata import AnnData
 from scipy import special
 
-from .._core.equality.draws import MAX_PERMS, observed_only, resampled
+from .._core.equality.draws import observed_only, resampled
 from .._core.equality.pairs import compare_pairs, default_perms
 from .._core.equality.products import Source
 from .._core.equality.tiles import listed, touching
+from .._core.resampling import MAX_PERMS
 from .._data.annotations import Mask
 from .._data.arguments import Seed, check_integer, check_option, generator
 from .._data.docs import shared_docs

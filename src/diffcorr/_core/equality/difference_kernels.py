@@ -6,27 +6,13 @@ import numpy as np
 from numpy import float32
 
 from ..jit import kernel
-from ..math_kernels import log32
+from ..math_kernels import atanh_difference, clip
 
-# Correlations are clipped here, well above float32's rounding, so that equal genes give d = 0.
-_MOST = float32(0.9999)
 _ONE, _HALF = float32(1), float32(0.5)
 # The least that 1 − ψ may be.
 _LEAST_SHARE = float32(0.05)
 # A gene whose mean square in a relabelled group is below this is constant there.
 _LEAST_VARIANCE = float32(1e-4)
-
-
-@kernel
-def _clip(r: float32) -> float32:
-    r = r if r < _MOST else _MOST
-    return r if r > -_MOST else -_MOST
-
-
-@kernel
-def _fisher_difference(r: float32, s: float32) -> float32:
-    """``atanh r − atanh s``."""
-    return _HALF * log32((_ONE + r) * (_ONE - s) / ((_ONE - r) * (_ONE + s)))
 
 
 @kernel
@@ -44,7 +30,7 @@ def unpaired_differences(correlations: np.ndarray, precision: float32, out: np.n
     """``out[pair] = d``, from the pairs' correlations in the two groups."""
     group, reference, scale = correlations[0], correlations[1], np.sqrt(precision)
     for pair in range(len(out)):
-        out[pair] = scale * _fisher_difference(_clip(group[pair]), _clip(reference[pair]))
+        out[pair] = scale * atanh_difference(clip(group[pair]), clip(reference[pair]))
 
 
 @kernel
@@ -54,7 +40,7 @@ def allow_for_pairing(
     """Turn each pair's unpaired ``d`` into the paired one."""
     group, reference, cij, cji = correlations[0], correlations[1], correlations[2], correlations[3]
     for pair in range(len(out)):
-        r = _HALF * (_clip(group[pair]) + _clip(reference[pair]))
+        r = _HALF * (clip(group[pair]) + clip(reference[pair]))
         out[pair] *= np.sqrt(_pairing_gain(r, cii[pair], cjj[pair], cij[pair], cji[pair]))
 
 
@@ -106,9 +92,9 @@ def unpaired_squares(
         i, j, e, squares = rows[first[pair]], columns[second[pair]], moved[pair], out[pair]
         xx, yy = observed[pair, 0], observed[pair, 1]
         for b in range(len(squares)):
-            r = _clip((xx + e[b]) * i[0, b] * j[0, b] - i[1, b] * j[1, b])
-            s = _clip((yy - e[b]) * i[2, b] * j[2, b] - i[3, b] * j[3, b])
-            difference = _fisher_difference(r, s)
+            r = clip((xx + e[b]) * i[0, b] * j[0, b] - i[1, b] * j[1, b])
+            s = clip((yy - e[b]) * i[2, b] * j[2, b] - i[3, b] * j[3, b])
+            difference = atanh_difference(r, s)
             squares[b] = precision[b] * difference * difference
 
 
@@ -129,10 +115,10 @@ def paired_squares(
         e, f = moved[2 * pair], moved[2 * pair + 1]
         xx, yy, xy, yx = observed[pair, 0], observed[pair, 1], observed[pair, 2], observed[pair, 3]
         for b in range(len(squares)):
-            r = _clip((xx + e[b]) * i[0, b] * j[0, b] - i[1, b] * j[1, b])
-            s = _clip((yy - e[b]) * i[2, b] * j[2, b] - i[3, b] * j[3, b])
+            r = clip((xx + e[b]) * i[0, b] * j[0, b] - i[1, b] * j[1, b])
+            s = clip((yy - e[b]) * i[2, b] * j[2, b] - i[3, b] * j[3, b])
             cij = (xy + f[b]) * i[0, b] * j[2, b] - i[1, b] * j[3, b]
             cji = (yx - f[b]) * i[2, b] * j[0, b] - i[3, b] * j[1, b]
-            difference = _fisher_difference(r, s)
+            difference = atanh_difference(r, s)
             gain = _pairing_gain(_HALF * (r + s), i[4, b], j[4, b], cij, cji)
             squares[b] = precision[b] * difference * difference * gain

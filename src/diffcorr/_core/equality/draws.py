@@ -10,9 +10,6 @@ import numpy as np
 from ..comparison import TwoGroups
 from ..resampling import Design, Relabellings
 
-#: The most draws that a call may ask for.
-MAX_PERMS = 100_000
-
 # A draw costs as much as it has units. Past this many, unpaired units move in random blocks.
 _MAX_UNITS = 512
 _BLOCKS = 256

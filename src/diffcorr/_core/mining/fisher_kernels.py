@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..jit import kernel
-from ..math_kernels import log32
+from ..math_kernels import atanh_difference, clip
 
 f32 = np.float32
 
-_MAX_CORRELATION = f32(0.9999)
 _MIN_GAIN = 1e-6
 
 
@@ -17,9 +16,7 @@ _MIN_GAIN = 1e-6
 def _fisher_row(first: np.ndarray, second: np.ndarray, gene: int) -> float:
     first[gene] = second[gene]
     for i in range(len(first)):
-        r = min(max(first[i], -_MAX_CORRELATION), _MAX_CORRELATION)
-        s = min(max(second[i], -_MAX_CORRELATION), _MAX_CORRELATION)
-        first[i] = f32(0.5) * log32((f32(1) + r) * (f32(1) - s) / ((f32(1) - r) * (f32(1) + s)))
+        first[i] = atanh_difference(clip(first[i]), clip(second[i]))
     # The bits of a float's magnitude sort as it does, and an integer maximum vectorises.
     largest = np.int32(0)
     for i in range(len(first)):

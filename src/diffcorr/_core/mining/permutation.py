@@ -12,10 +12,11 @@ import numpy as np
 from ..parallel import run_tasks
 from ..preparation import Group, least_detected
 from ..resampling import Design, Relabellings, child_seeds, permutation_pval
-from .regroup_kernels import gather
+from .regroup_kernels import gather, other_correlations, standardise
 from .search import search
 from .settings import Settings
 from .sides import HeldSide
+from .starts import MAX_GENES_TO_CACHE, NO_TABLE, Table, fisher_table
 from .subsample import at_most, subsample
 
 # Stopping at fewer null values above the best candidate would leave its p-value too coarse.
@@ -28,6 +29,8 @@ class Draw:
 
     genes: np.ndarray
     sides: list[HeldSide]
+    #: Every gene's row for the swap starts, if it comes with the draw.
+    rows: Table = NO_TABLE
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,9 @@ class Exchange:
     relabellings: Relabellings
     #: Each relabelling's sample sizes.
     sizes: np.ndarray
+    #: The genes' products over all observations, where the swap starts cache their rows. A draw
+    #: then multiplies out only its smaller side, and gets the other by subtraction.
+    products: np.ndarray | None
 
     @classmethod
     def of(
@@ -69,31 +75,46 @@ class Exchange:
         ]
         detected = np.vstack([_detected(group.take(genes=tied)) for group in taken])
         values, sizes = [group.load() for group in taken], design.sizes(relabellings.in_group)
-        return cls(genes, values, tied, detected, design, relabellings, sizes)
+        products = None
+        if settings.swaps and len(genes) <= MAX_GENES_TO_CACHE:
+            products = values[0] @ values[0].T + values[1] @ values[1].T
+        return cls(genes, values, tied, detected, design, relabellings, sizes, products)
 
     def observed(self, usable: np.ndarray) -> Draw:
         labels = self.design.in_group
-        return self._regroup(labels, self.design.sizes(labels), usable[self.genes])
+        genes, values = self._regroup(labels, usable[self.genes])
+        return Draw(self.genes[genes], list(map(HeldSide.of, values, self.design.sizes(labels))))
 
     def draw(self, index: int, _: np.random.Generator) -> Draw:
         every_gene = np.ones(len(self.genes), bool)
-        return self._regroup(self.relabellings.in_group[index], self.sizes[index], every_gene)
+        genes, values = self._regroup(self.relabellings.in_group[index], every_gene)
+        moments = [(standardise(part), part.shape[1]) for part in values]
+        sides = list(map(HeldSide, values, self.sizes[index]))
+        if self.products is None:
+            return Draw(self.genes[genes], sides)
+        smaller_first = slice(None, None, 1 if values[0].size <= values[1].size else -1)
+        known = sides[smaller_first][0].all_correlations()
+        smaller, larger = moments[smaller_first]
+        other = other_correlations(self.products, genes, known, *smaller, *larger)
+        rows = fisher_table([known, other][smaller_first], np.arange(len(genes)))
+        return Draw(self.genes[genes], sides, rows)
 
-    def _regroup(self, in_group: np.ndarray, sizes: np.ndarray, passes: np.ndarray) -> Draw:
+    def _regroup(
+        self, in_group: np.ndarray, passes: np.ndarray
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The genes among ``passes`` that pass the filter, and their values on each side."""
         chosen = in_group[self.design.unit]
         observations = [np.flatnonzero(chosen), np.flatnonzero(~chosen)]
         for rows in observations:
             counts = self.detected[rows].sum(axis=0, dtype=np.int32)
             passes[self.tied] &= counts >= least_detected(len(rows))
         genes = np.flatnonzero(passes)
-        sides = []
-        for rows, n in zip(observations, sizes, strict=True):
-            values = np.empty((len(genes), len(rows)), np.float32)
+        sides = [np.empty((len(genes), len(rows)), np.float32) for rows in observations]
+        for rows, values in zip(observations, sides, strict=True):
             from_first, from_second = _split(rows, self.values[0].shape[1])
             gather(self.values[0], genes, from_first, values, 0)
             gather(self.values[1], genes, from_second, values, len(from_first))
-            sides.append(HeldSide.of(values, n))
-        return Draw(self.genes[genes], sides)
+        return genes, sides
 
 
 @dataclass(frozen=True)
@@ -102,12 +123,16 @@ class Shuffle:
 
     data: Draw
     strata: np.ndarray
+    #: As many as there are draws; they move no unit.
+    relabellings: Relabellings
 
     @classmethod
     def of(cls, group: Group, settings: Settings, rng: np.random.Generator) -> Shuffle:
         genes = np.flatnonzero(group.usable)
         group = group.take(at_most(np.zeros(group.n_obs, int), settings.max_obs, rng), genes)
-        return cls(Draw(genes, [HeldSide.of(group.load(), group.n)]), group.standardise.strata)
+        data = Draw(genes, [HeldSide.of(group.load(), group.n)])
+        draws = Relabellings(np.empty((settings.n_perms, 0), bool), exhaustive=False)
+        return cls(data, group.standardise.strata, draws)
 
     def draw(self, _: int, rng: np.random.Generator) -> Draw:
         values, strata = self.data.sides[0].values, np.unique(self.strata)
@@ -124,7 +149,7 @@ def null_evidence(
     model: NullModel, best: float, settings: Settings, rng: np.random.Generator, n_jobs: int | None
 ) -> np.ndarray:
     """Each draw's largest evidence; the draws stop once ``best`` cannot be significant."""
-    n_draws = len(model.relabellings) if isinstance(model, Exchange) else settings.n_perms
+    n_draws = len(model.relabellings)
     tasks = list(enumerate(child_seeds(rng, n_draws)))
     null: list[float] = []
     draws = run_tasks(
@@ -143,7 +168,7 @@ def _best_of_draw(shared: tuple[NullModel, Settings], task: tuple[int, int]) -> 
     (model, settings), (index, seed) = shared, task
     rng = np.random.default_rng(seed)
     draw = model.draw(index, rng)
-    found = search(draw.sides, settings.for_genes(draw.genes), rng, n_jobs=1)
+    found = search(draw.sides, settings.for_genes(draw.genes), rng, 1, draw.rows)
     return found[0].evidence if found else 0.0
 
 

@@ -19,11 +19,14 @@ def gather(
 
 
 @kernel
-def standardise(values: np.ndarray) -> None:
-    """Give each row mean 0 and mean square 1, in place; a constant row becomes 0."""
-    n = values.shape[1]
-    for row in values:
-        total = np.float32(0)
+def standardise(values: np.ndarray) -> np.ndarray:
+    """Give each row mean 0 and mean square 1, in place; a constant row becomes 0.
+
+    Returns two rows: the means and the standard deviations from before.
+    """
+    n, moments = values.shape[1], np.empty((2, len(values)), np.float32)
+    for gene in range(len(values)):
+        row, total = values[gene], np.float32(0)
         for obs in range(n):
             total += row[obs]
         mean, squares = total / np.float32(n), np.float32(0)
@@ -33,3 +36,35 @@ def standardise(values: np.ndarray) -> None:
         factor = np.float32(np.sqrt(n / squares) if squares > 1e-10 * n else 0.0)
         for obs in range(n):
             row[obs] *= factor
+        moments[0, gene], moments[1, gene] = mean, 1 / factor if factor else 0
+    return moments
+
+
+@kernel
+def other_correlations(
+    products: np.ndarray,
+    genes: np.ndarray,
+    known: np.ndarray,
+    moments: np.ndarray,
+    n: int,
+    other_moments: np.ndarray,
+    n_other: int,
+) -> np.ndarray:
+    """The other side's correlations of ``genes``, from one side's and both sides' ``products``.
+
+    A side with the ``moments`` ``m`` and ``s`` adds ``n (s_i s_j r_ij + m_i m_j)`` to the products.
+    """
+    result = np.empty(known.shape, np.float32)
+    (m, s), a = (moments[0], moments[1]), np.zeros(len(genes), np.float32)
+    for i in range(len(genes)):
+        a[i] = 1 / other_moments[1, i] if other_moments[1, i] else 0
+    other_mean, share, inverse = other_moments[0], np.float32(n / n_other), np.float32(1 / n_other)
+    for i in range(len(genes)):
+        total, r, out = products[genes[i]], known[i], result[i]
+        for j in range(len(out)):
+            out[j] = total[np.uint64(genes[j])]
+        m_i, s_i, a_i, other_i = m[i], s[i], a[i], other_mean[i]
+        for j in range(len(out)):
+            left = inverse * out[j] - share * (s_i * s[j] * r[j] + m_i * m[j])
+            out[j] = (left - other_i * other_mean[j]) * a_i * a[j]
+    return result

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..parallel import single_threaded_blas
-from ..preparation import Group
+from ..preparation import Group, usable_in_all
 from ..resampling import Design, Relabellings, permutation_pval
 from .holdout import halves, held_out
 from .permutation import Exchange, NullModel, Shuffle, null_evidence
@@ -89,7 +89,7 @@ def mine_cliques(
         [replace(c, members=genes[c.members]) for c in rejected],
         settings.calibration,
         null,
-        model.relabellings if isinstance(model, Exchange) else None,
+        None if model is None else model.relabellings,
         [side.values.shape[1] for side in original.search],
     )
 
@@ -98,7 +98,7 @@ def _views(
     groups: Sequence[Group], design: Design | None, settings: Settings, rng: np.random.Generator
 ) -> tuple[np.ndarray, _Views, NullModel | None]:
     """The genes searched, the data over them, and the source of null draws."""
-    usable = np.all([group.usable for group in groups], axis=0)
+    usable = usable_in_all(groups)
     if settings.calibration == "permutation":
         if design is None:
             shuffle = Shuffle.of(groups[0], settings, rng)

@@ -44,17 +44,23 @@ class Trail:
 
 
 def search(
-    sides: Sequence[HeldSide], settings: Settings, rng: np.random.Generator, n_jobs: int | None
+    sides: Sequence[HeldSide],
+    settings: Settings,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+    rows: Table = NO_TABLE,
 ) -> list[Candidate]:
-    """The distinct sets at which the starts settle, by falling evidence."""
+    """The distinct sets at which the starts settle, by falling evidence.
+
+    ``rows`` is the result of :func:`.cached_rows`, where the caller has a faster way to it.
+    """
     n_genes = len(sides[0].values)
     if n_genes < settings.min_size:
         return []
-    rows = NO_TABLE
+    if settings.swaps and rows is NO_TABLE:
+        rows = cached_rows(sides, n_jobs)
     if settings.init is None:
         starts = spectral_starts(sides, _start_size(settings, n_genes), rng)
-        if settings.n_starts:
-            rows = cached_rows(sides, n_jobs)
     else:
         start = np.flatnonzero(settings.init)
         starts = dict.fromkeys(settings.signs, [start] if len(start) > 1 else [])
@@ -78,7 +84,7 @@ def _search_direction(
 ) -> list[Candidate]:
     (sides, settings, rows), (sign, starts, seed) = shared, task
     n_genes = len(sides[0].values)
-    if settings.init is None:
+    if settings.swaps:
         size, rng = _start_size(settings, n_genes), np.random.default_rng(seed)
         starts = swap_starts(sides, rows, sign, size, settings.n_starts, rng) + starts
     trail, found = Trail(n_genes), []

@@ -36,6 +36,11 @@ class Settings:
     def signs(self) -> tuple[int, ...]:
         return SIGNS[self.direction]
 
+    @property
+    def swaps(self) -> bool:
+        """Whether any start comes from greedy swaps."""
+        return self.init is None and self.n_starts > 0
+
     def for_genes(self, genes: np.ndarray) -> Settings:
         """The same settings for data cut down to ``genes``."""
         return self if self.init is None else replace(self, init=self.init[genes])

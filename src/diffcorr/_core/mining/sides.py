@@ -55,6 +55,12 @@ class HeldSide:
         """The rows ``genes`` of ``R``."""
         return (self.values[genes] / self.values.shape[1]) @ self.by_observation
 
+    def all_correlations(self) -> np.ndarray:
+        """``R``."""
+        matrix = self.values @ self.values.T
+        matrix *= np.float32(1 / self.values.shape[1])
+        return matrix
+
     def mean_correlation(self, members: np.ndarray) -> np.ndarray:
         """Each gene's mean correlation with the members other than itself."""
         block = self.values[members]

@@ -18,7 +18,7 @@ NO_TABLE: Table = (np.empty((0, 0), np.float32), np.empty(0))
 
 # The swaps ask for about 1,500 rows. With few genes, one symmetric product makes all of them
 # faster, in a cache of at most 25 MB; with more, each row is computed when it is needed.
-_MAX_GENES_TO_CACHE = 2500
+MAX_GENES_TO_CACHE = 2500
 _N_EIGENVECTORS = 3
 _KRYLOV_WIDTH, _KRYLOV_DEPTH = 8, 5
 
@@ -26,7 +26,7 @@ _KRYLOV_WIDTH, _KRYLOV_DEPTH = 8, 5
 def cached_rows(sides: Sequence[HeldSide], n_jobs: int | None) -> Table:
     """Every gene's row if there are few genes, and else none."""
     n_genes = len(sides[0].values)
-    if n_genes > _MAX_GENES_TO_CACHE:
+    if n_genes > MAX_GENES_TO_CACHE:
         return NO_TABLE
     matrices = list(run_tasks(_all_correlations, None, sides, n_jobs=n_jobs, local=True))
     return fisher_table(matrices, np.arange(n_genes))
@@ -106,9 +106,7 @@ def _orthonormal(block: np.ndarray) -> np.ndarray:
 
 
 def _all_correlations(_: None, side: HeldSide) -> np.ndarray:
-    matrix = side.values @ side.values.T
-    matrix *= np.float32(1 / side.values.shape[1])
-    return matrix
+    return side.all_correlations()
 
 
 def _largest(values: np.ndarray, count: int) -> np.ndarray:
