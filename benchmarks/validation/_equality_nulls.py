@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -11,6 +12,8 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import scanpy as sc
+
+import diffcorr as dc
 
 from ..common import read_data
 
@@ -38,6 +41,17 @@ class Null:
 
 def annotated(values: np.ndarray, obs: Any) -> ad.AnnData:
     return ad.AnnData(values, obs=pd.DataFrame(obs).set_axis(np.arange(len(values)).astype(str)))
+
+
+def side_by_side(runs: Sequence[np.ndarray], obs: Any, **arguments: Any) -> pd.DataFrame:
+    """Test independent runs in one call, each as a gene set of its own."""
+    adata = annotated(np.hstack(runs), obs)
+    ends = np.cumsum([values.shape[1] for values in runs])
+    sets = dict(enumerate(np.split(adata.var_names.to_numpy(), ends[:-1])))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", '`null="independent"`|The groups differ in sequencing')
+        dc.tl.test_equality(adata, sets, "group", **arguments)
+    return dc.get.equality(adata)
 
 
 def swapped_kidney() -> Null:

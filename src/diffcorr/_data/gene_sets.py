@@ -138,7 +138,7 @@ def _why_none_match(
 
 
 def _is_collection(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)
+    return not isinstance(value, str) and isinstance(value, Iterable)
 
 
 def _are_ensembl(names: pd.Index) -> bool:

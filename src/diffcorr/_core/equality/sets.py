@@ -169,9 +169,9 @@ def _result(
     if settings.threshold is None and len(draws) > 1:
         samples["exceedance"] = _at_own_thresholds(totals, thresholds, bound, n_pairs)
     counted = settings.null == "permutation" or draws.relabellings.exhaustive
-    pvals = []
-    for name in settings.statistics:
-        sample = samples[name]
+    chosen = np.array([samples[name] for name in settings.statistics]).T
+    pvals, fitted = [], nulls.fitted_pval(chosen) if settings.null == "fitted" else []
+    for column, (name, sample) in enumerate(zip(settings.statistics, chosen.T, strict=True)):
         if settings.null == "independent":
             pval = nulls.independent_pval(sample[0], name, n_pairs, threshold, settings.weight)
         elif counted or name == "higher_criticism":
@@ -179,9 +179,8 @@ def _result(
         elif settings.null == "dependent":
             pval = nulls.dependent_pval(sample, name)
         else:
-            pval = float(nulls.fitted_pval(sample))
+            pval = float(fitted[column])
         pvals.append(max(pval, draws.least_pval))
-    chosen = np.column_stack([samples[name] for name in settings.statistics])
     index = nulls.extremal_index(samples["max"][1:], n_pairs) if len(draws) > 1 else np.nan
     combined = nulls.combined_pval(pvals, chosen, counted=counted)
     strength = chosen[0, 0]

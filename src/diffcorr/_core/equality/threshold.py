@@ -39,10 +39,10 @@ def exceedance_moments(u: ArrayLike, weight: int, shift: ArrayLike = 0.0) -> tup
 
 @dataclass(frozen=True)
 class PowerBound:
-    """A pair's exceedance moments when unchanged, and at quantiles of the prior on its change."""
+    """The bound's mean over the prior, ``sqrt(pairs) · gain − cost``, by share and threshold."""
 
-    null: tuple[np.ndarray, ...]
-    changed: tuple[np.ndarray, ...]
+    gain: np.ndarray
+    cost: np.ndarray
 
     @classmethod
     def of(cls, n: float, weight: int) -> PowerBound:
@@ -52,7 +52,12 @@ class PowerBound:
         levels = (np.arange(_PRIOR_POINTS) + 0.5) / _PRIOR_POINTS
         shifts = special.gammaincinv(1 + mode * rate, levels) / rate * np.sqrt(n - 3)
         u = _THRESHOLDS[:, None]
-        return cls(exceedance_moments(u, weight), exceedance_moments(u, weight, shifts))
+        mean, variance = exceedance_moments(u, weight)
+        changed_mean, changed_variance = exceedance_moments(u, weight, shifts)
+        share = np.linspace(0, 1, _SHARE_STEPS + 1)[:, None, None]
+        spread = np.sqrt((1 - share) * variance + share * changed_variance)
+        gain, cost = share * (changed_mean - mean) / spread, Z_ALPHA * np.sqrt(variance) / spread
+        return cls(gain.mean(axis=2), cost.mean(axis=2))
 
     def best_threshold(self, below_median: ArrayLike, n_pairs: int) -> np.ndarray:
         """The threshold of highest expected bound, by the share of ``|d|`` below the median.
@@ -60,10 +65,6 @@ class PowerBound:
         Storey's estimate of the share of changed pairs is one less twice that.
         """
         steps = np.ceil(_SHARE_STEPS * np.maximum(0, 1 - 2 * np.asarray(below_median)) - 1e-9)
-        distinct, which = np.unique(steps, return_inverse=True)
-        share = distinct[:, None, None] / _SHARE_STEPS
-        (mean, variance), (changed_mean, changed_variance) = self.null, self.changed
-        gain = share * np.sqrt(n_pairs) * (changed_mean - mean) - Z_ALPHA * np.sqrt(variance)
-        bound = gain / np.sqrt((1 - share) * variance + share * changed_variance)
-        best = np.where(distinct > 0, _THRESHOLDS[bound.mean(axis=2).argmax(axis=1)], Z_ALPHA)
-        return best[which].reshape(steps.shape)
+        best = _THRESHOLDS[(np.sqrt(n_pairs) * self.gain - self.cost).argmax(axis=1)]
+        best[0] = Z_ALPHA
+        return best[steps.astype(int)]
