@@ -158,6 +158,20 @@ def test_alignment_undoes_what_an_outlier_did_to_the_rest_of_its_group():
     assert spread_ratio(Alignment.of(data).apply(data)) == pytest.approx(1, abs=0.2)
 
 
+def test_alignment_brings_sparse_genes_of_like_groups_back_to_one_scale():
+    rng = np.random.default_rng(0)
+    size_factors = rng.lognormal(0, 0.2, (500, 1))
+    values = np.log1p(rng.poisson(0.16 * size_factors, (500, 300)) / size_factors)
+    study = select(make_adata(values, group=np.arange(500) < 100), "group")
+    data = study.prepare(study.comparisons[0])
+    data = data.take(data.usable)
+
+    def mismatch(own):
+        return np.abs(np.log(own.group.standardise.scale / own.reference.standardise.scale)).mean()
+
+    assert mismatch(Alignment.of(data).apply(data)) < mismatch(data)
+
+
 def test_tiles_hold_each_pair_once():
     chosen = np.array([0, 3, 4, 9, 20])
     parts = tiles.touching(chosen, 23, 4)

@@ -4,6 +4,9 @@ Prepared genes have mean 0 and mean square 1 in each group. An outlier then shri
 own group, and stands out more there than in any mixed group, so the observed labelling looks
 special. Matching the groups by a robust location and scale avoids that, and changes no observed
 correlation.
+
+For a gene that is mostly at its minimum, Huber's scale measures how often it is detected and not how
+large its values are, and would move the groups apart. Such a gene is matched by its two levels.
 """
 
 from __future__ import annotations
@@ -18,6 +21,7 @@ from ..preparation import Group
 # Huber's estimate: values are clipped here, where normal ones keep this root mean square.
 _CLIP, _CLIPPED_SCALE = 1.2, 0.8
 _STEPS = 3
+_LEAST_SPREAD = 1e-6
 
 # Groups of unlike shape have unlike robust scales, and matching those would unmatch their
 # variances. So the scale and the location move by at most this many of their standard errors.
@@ -45,8 +49,9 @@ class Alignment:
         counts = data.group.n_obs, data.reference.n_obs
         if min(counts) > _MAX_OBS_OF_SMALLER:
             return cls.none(data)
+        is_sparse = 2 * (data.group.n_detected + data.reference.n_detected) < sum(counts)
         (centre, spread, error), (target_centre, target_spread, target_error) = (
-            _robust_moments(side) for side in (data.group, data.reference)
+            _robust_moments(side, is_sparse) for side in (data.group, data.reference)
         )
         most = _MOST_ERRORS * np.hypot(error, target_error)
         scale = np.exp(np.clip(np.log(target_spread / spread), -most, most))
@@ -62,15 +67,30 @@ class Alignment:
         return replace(data, group=replace(data.group, standardise=new))
 
 
-def _robust_moments(side: Group) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _robust_moments(side: Group, is_sparse: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each gene's robust location and scale, and the standard error of its log SD."""
     values = side.take(np.arange(0, side.n_obs, -(-side.n_obs // _MAX_OBS_READ))).load()
+    centre, spread = _huber(values)
+    detection = side.n_detected[is_sparse] / side.n_obs
+    centre[is_sparse], spread[is_sparse] = _two_levels(values[is_sparse], detection)
+    values *= values
+    kurtosis = np.vecdot(values, values) / values.shape[1]
+    error = np.sqrt(np.maximum(kurtosis - 1, 0) / (4 * side.n_obs))
+    return centre, np.maximum(spread, _LEAST_SPREAD), error
+
+
+def _huber(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     centre, spread = np.zeros((len(values), 1), np.float32), np.ones((len(values), 1), np.float32)
     for _ in range(_STEPS):
         clipped = np.clip(values - centre, -_CLIP * spread, _CLIP * spread)
         centre = centre + clipped.mean(axis=1, keepdims=True)
-        mean_square = np.vecdot(clipped, clipped)[:, None] / values.shape[1]
-        spread = np.maximum(np.sqrt(mean_square) / _CLIPPED_SCALE, 1e-6)
-    values *= values
-    kurtosis = np.vecdot(values, values) / values.shape[1]
-    return centre[:, 0], spread[:, 0], np.sqrt(np.maximum(kurtosis - 1, 0) / (4 * side.n_obs))
+        spread = np.sqrt(np.vecdot(clipped, clipped)[:, None] / values.shape[1]) / _CLIPPED_SCALE
+    return centre[:, 0], spread[:, 0]
+
+
+def _two_levels(values: np.ndarray, detection: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The median of each gene's undetected values, and that of its detected ones above it."""
+    levels = np.array([(1 - detection) / 2, 1 - detection / 2])
+    ranks = np.rint(levels * (values.shape[1] - 1)).astype(int)
+    low, high = np.take_along_axis(np.sort(values), ranks.T, axis=1).T
+    return low, high - low
