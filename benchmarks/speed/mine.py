@@ -115,12 +115,12 @@ def _step() -> dict[str, object]:
     }
 
 
-def real_data(name: str) -> Callable[[], int]:
+def real_data(name: str, changes: dict[str, Any]) -> Callable[[], int]:
     adata = sc.datasets.pbmc68k_reduced() if name == "pbmc68k" else read_data(name)
     groupby, options, _ = REAL[name]
 
     def call() -> int:
-        dc.tl.mine(adata, groupby, **options)
+        dc.tl.mine(adata, groupby, **options, **changes)
         return len(dc.get.cliques(adata))
 
     return call
@@ -143,22 +143,26 @@ def run() -> Iterator[str]:
     yield "### mine: whole runs"
     yield (
         "Default settings: up to 32 starts in each of 99 relabellings and in each round. R is the "
-        "authors' code making one search from one start of 50 genes, with no p-value, timed once."
+        "authors' code making one search from one start of 50 genes, with no p-value, timed once. "
+        "Draws stop early where nothing can be significant, so the last row forces them all."
     )
+    leukemia = _standardised(read_data("all_leukemia"), "lineage")[::-1]
+    theirs = _r_seconds(_R_SEARCH, leukemia, np.empty(0, int))
+    cases = [(name, name, {}) for name in REAL]
+    cases.append(("the same, all 99 draws", "all_leukemia", {"max_pval": 1, "max_cliques": 1}))
     rows = []
-    for name, (groupby, _, target) in REAL.items():
-        ours, theirs = measure(real_data, name), None
-        if name == "all_leukemia":
-            theirs = _r_seconds(
-                _R_SEARCH, _standardised(read_data(name), groupby)[::-1], np.empty(0, int)
-            )
-        figures = {
-            "seconds": ours.seconds,
-            "target": target,
-            "R (s)": theirs,
-            "peak MB": ours.peak_mb,
-        }
-        rows.append({"data": name} | figures | {"cliques": ours.value})
+    for label, name, changes in cases:
+        ours = measure(real_data, name, changes)
+        rows.append(
+            {
+                "data": label,
+                "seconds": ours.seconds,
+                "target": None if changes else REAL[name][2],
+                "R (s)": theirs if name == "all_leukemia" else None,
+                "peak MB": ours.peak_mb,
+                "cliques": None if changes else ours.value,
+            }
+        )
     yield table(rows)
 
     yield "### mine: growth"

@@ -16,7 +16,7 @@ import diffcorr as dc
 from ..common import read_data, table
 from . import _equality_nulls as nulls
 
-_RUNS, _POWER_RUNS, _GENES, _PERMS = 100, 30, 200, 199
+_RUNS, _POWER_RUNS, _GENES, _PERMS = 400, 30, 200, 199
 
 
 def run() -> Iterator[str]:
@@ -83,7 +83,7 @@ def false_discoveries() -> Iterator[str]:
         "### False discoveries of `test_pairs` and `test_genes`\n\nThe share of runs with any "
         "discovery at an FDR of 0.05, where labels mean nothing: that share is the FDR. Each of "
         f"{_RUNS} runs has its own labels, {_GENES} random genes and {_PERMS} draws; the standard "
-        "error is 0.022.\n\n" + table(rows)
+        f"error is {np.sqrt(0.05 * 0.95 / _RUNS):.3f}.\n\n" + table(rows)
     )
 
 

@@ -124,3 +124,22 @@ def test_glimpse_is_small_but_sees_all_of_a_small_group():
     seen, ((group, _),) = glimpse(study.expression.matrix, study.comparisons)
     assert seen.size <= 2**22
     np.testing.assert_array_equal(seen[group, 0], np.arange(7, 10**5, 5000))
+
+
+@pytest.mark.parametrize(
+    ("name", "n_labels", "options", "hinted"),
+    [
+        ("Donor_ID", 6, {}, True),
+        ("patient", 30, {}, True),
+        ("patient", 30, {"sample_key": "patient"}, False),
+        ("patient", 30, {"mask_obs": np.arange(60) // 15 % 3 == 0}, False),
+        ("sample", 60, {}, False),
+        ("sample", 2, {}, False),
+        ("sample_type", 6, {}, False),
+    ],
+)
+def test_a_column_of_repeated_donors_is_named(caplog, name, n_labels, options, hinted):
+    values = np.random.default_rng(0).normal(size=(60, 5))
+    obs = {"group": np.arange(60) < 30, name: np.arange(60) % n_labels}
+    check(make_adata(values, **obs), **options)
+    assert (f"pass sample_key={name!r}" in caplog.text) == hinted

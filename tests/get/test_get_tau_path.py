@@ -49,3 +49,12 @@ def test_unknown_pairs_and_changed_data_are_refused(adata):
         dc.get.tau_path(adata, ("g0", "g3"))
     with pytest.raises(ValueError, match="have changed since the screen"):
         dc.get.tau_path(adata[5:], paths=True)
+
+
+def test_of_pairs_that_tie_at_the_smallest_p_value_the_strongest_is_the_default():
+    rng = np.random.default_rng(0)
+    adata = make_adata(rng.normal(size=(60, 1)) + rng.normal(size=(60, 4)) * [0, 0.5, 0.05, 0.5])
+    dc.tl.tau_path(adata, [("g0", "g1"), ("g0", "g2"), ("g0", "g3")], n_perms=99)
+    assert dc.get.tau_path(adata)["pval"].nunique() == 1
+    expected = dc.get.tau_path(adata, ("g0", "g2"), paths=True)
+    assert dc.get.tau_path(adata, paths=True).equals(expected)

@@ -122,3 +122,11 @@ def test_a_shown_plot_returns_nothing(mined, monkeypatch):
     monkeypatch.setattr(plt, "show", lambda: shown.append(True))
     assert dc.pl.cliques(mined, show=True) is None
     assert shown == [True]
+
+
+def test_the_result_is_named_where_several_could_be_meant(caplog):
+    adata = dc.datasets.planted_cliques(n_genes=60, size=15, rho=0.7)
+    for key, named in (("dc_mine", False), ("again", True)):
+        dc.tl.mine(adata, "group", calibration="none", key_added=key)
+        dc.pl.network(adata, "clique_1", show=False)
+        assert (f"Drawing 'clique_1' of {key!r}" in caplog.text) == named

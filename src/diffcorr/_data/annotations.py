@@ -55,7 +55,8 @@ def mask(frame: Any, value: Mask, where: str) -> np.ndarray:
     if chosen.dtype != bool:
         raise TypeError(
             f"`{name}` must be a boolean array or the name of a boolean column of `.{where}`, "
-            f"but its values are of type {chosen.dtype}."
+            f"but its values are of type {chosen.dtype}. For a list of names, pass "
+            f"`adata.{where}_names.isin(names)`."
         )
     if chosen.shape != (frame.shape[0],):
         raise ValueError(

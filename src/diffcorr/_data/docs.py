@@ -61,7 +61,7 @@ adata
     The AnnData that holds the data and the result.
 genes
     The name of a clique or of a tested set, or a list of genes; by default, the best clique or
-    set of the latest result.
+    set of the latest result that has any.
 key
     The `key_added` of the result to read; by default, the latest that knows the name. Its
     comparison, matrix and covariates are used.

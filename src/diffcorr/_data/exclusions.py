@@ -16,6 +16,7 @@ class Exclusions:
 
     def __init__(self) -> None:
         self._reasons: dict[tuple[str, str], dict[str, None]] = {}
+        self._rare: set[str] = set()
 
     def add(self, kind: str, names: Iterable[str], reason: str) -> None:
         """Record that ``names``, each a ``"gene"``, ``"gene set"`` or ``"pair"``, are left out."""
@@ -26,6 +27,7 @@ class Exclusions:
         """Record the genes that fail the filter in the group called ``name``."""
         least = int(np.ceil(least_detected(group.n_obs)))
         varying = group.finite & ~group.constant
+        self._rare.update(genes[group.finite & group.rare])
         for failed, reason in (
             (~group.finite, "NaN or infinity"),
             (group.finite & group.constant, "constant"),
@@ -42,7 +44,8 @@ class Exclusions:
         if len(table):
             counts = table["kind"].value_counts().sort_index()
             logger.warning(
-                "Left out %s; dc.get.excluded(adata) gives the reasons.",
+                "Left out %s%s; dc.get.excluded(adata) gives the reasons.",
                 " and ".join(counted(count, kind) for kind, count in counts.items()),
+                f" ({counted(len(self._rare), 'gene')} too rarely detected)" if self._rare else "",
             )
         return table

@@ -104,7 +104,9 @@ def load(adata: AnnData, key: str, tool: str | None = None) -> Result:
     entries = _entries(adata)
     keys = [name for name, entry in entries.items() if tool in (None, entry["tool"])]
     if key not in keys:
-        if keys:
+        if key in entries:
+            hint = f"It is that of `dc.tl.{entries[key]['tool']}`."
+        elif keys:
             hint = f"Pass `key=` one of {some(keys)}."
         else:
             hint = f"Run `dc.tl.{tool}` first." if tool else "Run a tool of `dc.tl` first."

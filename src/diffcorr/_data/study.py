@@ -21,6 +21,7 @@ from .exclusions import Exclusions
 from .expression import Expression, expression
 from .messages import counted, logger
 from .pitfalls import warn_of_input, warn_of_unequal_samples
+from .sample_hint import log_if_samples
 
 Label: TypeAlias = str | int | float | bool
 Groups: TypeAlias = Label | Sequence[Label]
@@ -54,6 +55,9 @@ class Study:
         warn_of_input(matrix.whole(matrix.source, matrix.n_jobs), self.comparisons)
         if self.samples is not None:
             warn_of_unequal_samples(self.samples, self.comparisons)
+        else:
+            compared = np.unique(np.hstack([rows for c in self.comparisons for _, rows in c.sides]))
+            log_if_samples(self.adata, compared, self.params["groupby"])
 
     def comparison(self, group: str, reference: str) -> Comparison:
         """The comparison that a row of a stored table speaks of."""

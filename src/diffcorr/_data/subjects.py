@@ -92,9 +92,9 @@ def _stored_set(
     results: list[Result], name: str | None, group: Label | None
 ) -> tuple[Result, str, pd.DataFrame]:
     known: list[str] = []
-    for result in results:
-        if result.tool not in _SET_TOOLS:
-            continue
+    found: list[tuple[Result, str, pd.DataFrame]] = []
+    with_sets = [result for result in results if result.tool in _SET_TOOLS]
+    for result in with_sets:
         ranking, members = _sets(result)
         if group is not None:
             ranking = ranking[ranking["group"] == label_text(group)]
@@ -102,8 +102,13 @@ def _stored_set(
         if len(matches):
             best = matches.iloc[0]
             rows = (members["name"] == best["name"]) & (members["group"] == best["group"])
-            return result, best["name"], members[rows]
+            found.append((result, best["name"], members[rows]))
         known += list(ranking["name"])
+    if found:
+        result, title, _ = found[0]
+        if len(with_sets if name is None else found) > 1:
+            logger.warning("Drawing %r of %r; pass `key` for another result.", title, result.key)
+        return found[0]
     where = "" if group is None else f" of group {label_text(group)!r}"
     if name is not None:
         raise unknown(f"clique or gene set{where}", name, known)

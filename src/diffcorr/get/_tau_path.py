@@ -10,6 +10,7 @@ from .._data.docs import shared_docs
 from .._data.gene_pairs import pair_names
 from .._data.messages import unknown
 from .._data.results import Result, load
+from .._data.tau_ranking import best_pair
 
 
 @shared_docs
@@ -29,7 +30,8 @@ def tau_path(
         Two names, in either order, to get only that pair of a screen.
     paths
         Whether to get one pair's paths and subsets instead of the tests: those of `pair`, or of
-        the pair with the smallest p-value. After a screen they are computed again from the data.
+        the pair with the smallest p-value, and among ties the highest score. After a screen they
+        are computed again from the data.
 
     Returns
     -------
@@ -73,7 +75,7 @@ def tau_path(
         raise ValueError("No pair was tested; `dc.get.excluded(adata)` gives the reasons.")
     if "paths" in adata.uns[key]:
         return result.table("paths")
-    return _solve_again(adata, result, table.loc[table["pval"].idxmin()])
+    return _solve_again(adata, result, best_pair(table))
 
 
 def _rows_of(table: pd.DataFrame, pair: Sequence[str]) -> pd.DataFrame:

@@ -36,6 +36,9 @@ def samples(
     Paired samples are joined. A dot's area grows with the sample's observations; samples with
     fewer than five are not drawn.
 
+    The plot can refute a clique, by showing that it rests on a few samples, but not confirm one:
+    its genes were chosen for their difference, so the groups part even where nothing differs.
+
     Parameters
     ----------
     {subject}

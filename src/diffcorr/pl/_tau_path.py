@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from .. import get
 from .._data.docs import shared_docs
+from .._data.tau_ranking import best_pair
 from ._style import BOTH, GROUP, NEUTRAL, REFERENCE, finish, literal, unframe
 
 _STYLES = {
@@ -37,7 +38,8 @@ def tau_path(
     ----------
     {result}
     pair
-        Two names, for any pair of a screen; by default, the pair with the smallest p-value.
+        Two names, for any pair of a screen; by default, the pair with the smallest p-value, and
+        among ties the highest score.
     {show}
 
     Returns
@@ -53,7 +55,7 @@ def tau_path(
     """
     paths = get.tau_path(adata, pair, paths=True, key=key)
     table = get.tau_path(adata, pair, key=key)
-    row = table.loc[table["pval"].idxmin()]
+    row = best_pair(table)
     suffix = " (residual)" if len(adata.uns[key]["params"]["covariates"]) else ""
     name_a, name_b = literal(row["gene_a"], 30), literal(row["gene_b"], 30)
 

@@ -21,6 +21,7 @@ from .._data.messages import counted, logger, warn
 from .._data.results import check_destination, store
 from .._data.study import Covariates, stored_mask
 from .._data.tau_pitfalls import warn_of_depth
+from .._data.tau_ranking import best_pair
 from .._data.tau_study import TauStudy, select
 
 
@@ -209,7 +210,7 @@ def _report(table: pd.DataFrame, n_perms: int | None, alpha: float) -> None:
     if table.empty:
         logger.warning("No pair could be tested.")
         return
-    best = table.loc[table["pval"].idxmin()]
+    best = best_pair(table)
     if n_missing := int(table["n_missing"].max()):
         logger.warning(
             "Left out %s%s with NaN or infinity in a pair.",

@@ -54,8 +54,8 @@ def test_genes(
     .. math:: T_i = \frac{1}{p - 1} \sum_{j \ne i} z_{ij}^2,
 
     with :math:`z` as in :func:`test_pairs`. Its logarithm is standardised over relabellings, and
-    ranked among the values of all tested genes in all relabellings. It is liberal where a small
-    group of sparse cells meets a much larger one. See :doc:`/methods/pairs`.
+    ranked among the values of all tested genes in all relabellings. See
+    :doc:`/methods/pairs`.
 
     Parameters
     ----------

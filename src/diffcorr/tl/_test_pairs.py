@@ -74,8 +74,8 @@ def test_pairs(
         The column of `.obs` that holds the groups.
     {selection}
     genes
-        Test only the pairs that hold one of these genes. For the pairs within a list of genes, use
-        `mask_var`.
+        Test only the pairs that hold one of these genes. For the pairs within a list of genes,
+        pass `mask_var=adata.var_names.isin(genes)`.
     pairs
         Test only these: two genes, a list of pairs, or a table with two columns or with the
         columns `gene_a` and `gene_b`.

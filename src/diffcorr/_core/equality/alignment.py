@@ -5,8 +5,8 @@ own group, and stands out more there than in any mixed group, so the observed la
 special. Matching the groups by a robust location and scale avoids that, and changes no observed
 correlation.
 
-For a gene that is mostly at its minimum, Huber's scale measures how often it is detected and not how
-large its values are, and would move the groups apart. Such a gene is matched by its two levels.
+For a gene that is mostly at its minimum, Huber's scale measures how often it is detected and not
+how large its values are, and would move the groups apart. Such a gene is matched by its two levels.
 """
 
 from __future__ import annotations
