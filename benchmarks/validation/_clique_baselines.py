@@ -21,11 +21,14 @@ _DCP_DRAWS = 30
 
 _WGCNA = """
 suppressMessages(library(WGCNA))
+# WGCNA asks for a full garbage collection after every step, which is most of its time here.
+unlockBinding("gc", baseenv())
+assign("gc", function(...) matrix(0, 2, 6), baseenv())
 arguments <- commandArgs(TRUE)
 shape <- as.integer(arguments[2:4])
 values <- array(readBin(arguments[1], "double", prod(shape)), rev(shape))
 colours <- lapply(seq_len(shape[1]), function(run) {
-  blockwiseModules(t(values[, , run]), power = 6, numericLabels = TRUE, verbose = 0)$colors
+  blockwiseModules(t(values[, , run]), power = 2, numericLabels = TRUE, verbose = 0)$colors
 })
 cat("\\n", unlist(colours), "\\n")
 """

@@ -51,6 +51,9 @@ PUBLISHED = {
 def _selections(datasets: list[AnnData]) -> dict[str, np.ndarray]:
     """Each method's selected genes, runs × genes."""
     found: dict[str, list[np.ndarray]] = {}
+    # Clustering settles ties by position, and the planted genes come first.
+    order = np.random.default_rng(0).permutation(datasets[0].n_vars)
+    datasets = [adata[:, order].copy() for adata in datasets]
     groups = [tuple(stats.zscore(half) for half in np.split(adata.X, 2)) for adata in datasets]
     for seed, (adata, (first, second)) in enumerate(zip(datasets, groups, strict=True)):
         masks = {}
@@ -64,7 +67,7 @@ def _selections(datasets: list[AnnData]) -> dict[str, np.ndarray]:
             found.setdefault(name, []).append(mask)
     if baselines.has_wgcna():
         found["WGCNA"] = baselines.wgcna(groups)
-    return {name: np.array(masks) for name, masks in found.items()}
+    return {name: np.array(masks)[:, np.argsort(order)] for name, masks in found.items()}
 
 
 def _rows(name: str, simulation: dict[str, Any]) -> list[dict[str, str]]:
@@ -102,7 +105,8 @@ def run() -> Iterator[str]:
         "luminal A tumors with 645 genes. *Paper's settings* are `calibration='none', "
         "fdr='paper', n_starts=1, init_size=50, direction='up'`, and keep our eigenvector starts "
         "and variance. The baselines are our own versions, apart from WGCNA (its R package, "
-        "power 6). In brackets are values read off the plots of the paper's later manuscript, "
+        "at power 2: the paper names none, and the default of 6 finds no module this weak). "
+        "In brackets are values read off the plots of the paper's later manuscript, "
         "which has no positive background and gives the share found only with false members held "
         "under 5%."
     )

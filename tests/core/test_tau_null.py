@@ -61,6 +61,7 @@ def test_pvalues_lie_within_the_ties_of_the_papers_ranking(values):
         assert pval[3] == pytest.approx(by_score, abs=1.01 / (1 + N_DRAWS))
 
 
+@pytest.mark.simulation
 def test_size_holds_with_few_draws(values):
     runs, fresh = 600, shuffles_of(values, 0)
     nulls = (Null.draw(shuffles_of(values, 1 + run), 19, 1) for run in range(runs))

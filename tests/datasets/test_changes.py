@@ -28,6 +28,7 @@ def test_sparse_change_changes_two_clusters_and_pairs_half_of_the_genes():
 
 
 @pytest.mark.parametrize("model", [dc.datasets.dense_change, dc.datasets.sparse_change])
+@pytest.mark.simulation
 def test_no_changed_genes_give_equal_groups(model):
     np.testing.assert_allclose(*correlations(model(20_000, n_changed=0)), atol=0.05)
     np.testing.assert_array_equal(model(rng=3).X, model(rng=3).X)

@@ -27,12 +27,11 @@ def in_sample(adata, group, genes, donor=None):
     return np.corrcoef(np.vstack([part - part.mean(axis=0) for part in parts]).T)
 
 
-@pytest.mark.parametrize("plot", PLOTS)
-def test_plots_are_the_same_after_a_file(mined, round_trip, plot):
-    first, second = (
-        getattr(dc.pl, plot)(adata, show=False) for adata in (mined, round_trip(mined))
-    )
-    np.testing.assert_array_equal(pixels(first), pixels(second))
+def test_plots_are_the_same_after_a_file(mined, round_trip):
+    stored = round_trip(mined)
+    for plot in PLOTS:
+        first, second = (getattr(dc.pl, plot)(adata, show=False) for adata in (mined, stored))
+        np.testing.assert_array_equal(pixels(first), pixels(second), err_msg=plot)
 
 
 def test_cliques_marks_both_correlations(mined):
@@ -103,10 +102,10 @@ def test_a_tested_set_and_a_list_without_any_result(mined):
         dc.pl.network(adata, "a/c")
 
 
-@pytest.mark.parametrize("plot", PLOTS)
-def test_one_group(mined, plot):
+def test_one_group(mined):
     adata = dc.tl.mine(mined, None, sample_key="donor", n_perms=19, n_starts=1, copy=True)
-    assert pixels(getattr(dc.pl, plot)(adata, show=False)).std() > 0
+    for plot in PLOTS:
+        assert pixels(getattr(dc.pl, plot)(adata, show=False)).std() > 0, plot
 
 
 def test_nothing_found(mined):

@@ -7,7 +7,10 @@ from support import most_false_findings
 import diffcorr as dc
 
 # Donors that differ can differ in depth by chance.
-pytestmark = pytest.mark.filterwarnings("ignore:The groups differ in sequencing depth")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The groups differ in sequencing depth"),
+    pytest.mark.simulation,
+]
 
 DESIGNS = {
     "nested, unequal": {"design": "nested", "n_donors": 16, "n_cells": 25, "size_spread": 1.2},

@@ -41,6 +41,7 @@ NULLS = {
 
 
 @pytest.mark.parametrize("null", NULLS)
+@pytest.mark.simulation
 def test_no_difference_no_cliques(null):
     found = 0
     for seed in range(40):
@@ -59,6 +60,7 @@ def five_factors(seed):
     return make_adata(values, group=np.arange(60) % 2)
 
 
+@pytest.mark.simulation
 def test_calibration_is_what_removes_the_false_cliques():
     found = {"none": 0, "permutation": 0}
     for seed in range(30):
@@ -72,6 +74,7 @@ def test_calibration_is_what_removes_the_false_cliques():
 @pytest.mark.parametrize(
     ("rho", "background", "target"), [(0.2, "uncorrelated", 0.85), (0.3, "positive", 0.9)]
 )
+@pytest.mark.simulation
 def test_the_search_recovers_the_papers_clique(rho, background, target):
     """The calibrated runs of these settings are among the benchmarks."""
     recall, false = [], []
@@ -124,6 +127,7 @@ def test_three_disjoint_cliques_come_back_as_three():
 
 @pytest.mark.parametrize("background", ["uncorrelated", "positive"])
 @pytest.mark.parametrize("max_obs", [5000, 20_000])
+@pytest.mark.simulation
 def test_removing_a_clique_from_many_observations_makes_no_new_one(background, max_obs):
     adata = planted(n_obs=30_000, n_genes=60, size=12, background=background)
     dc.tl.mine(adata, "group", max_obs=max_obs)

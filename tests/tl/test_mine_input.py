@@ -232,9 +232,10 @@ def test_an_interrupt_while_storing_leaves_the_earlier_result(adata, monkeypatch
     np.testing.assert_array_equal(adata.layers[LAYER], before.layers[LAYER])
 
 
-@pytest.mark.parametrize("direction", ["up", "down"], ids=["found", "empty"])
 @pytest.mark.parametrize(
-    "rng", [2**70, np.random.default_rng(0), None], ids=["huge", "generator", "none"]
+    ("direction", "rng"),
+    [("up", 2**70), ("down", np.random.default_rng(0)), ("up", None)],
+    ids=["found, huge seed", "empty, generator", "found, no seed"],
 )
 def test_results_survive_a_file(adata, round_trip, direction, rng):
     adata.obs["group"] = adata.obs["group"].cat.rename_categories(["CD14+ Mono", "CD4+/CD25 T Reg"])

@@ -62,6 +62,7 @@ def test_power_is_the_papers():
 
 @any_depth
 @pytest.mark.parametrize("kind", ["normal", "cauchy", "counts"])
+@pytest.mark.simulation
 def test_size_on_independent_data_sorted_by_one_variable(kind):
     rng = np.random.default_rng(0)
     draw = {"normal": rng.standard_normal, "cauchy": rng.standard_cauchy}.get(kind)

@@ -89,6 +89,7 @@ def test_the_table_describes_each_set():
 
 
 @pytest.mark.parametrize("paired", [False, True])
+@pytest.mark.simulation
 def test_size_with_skewed_genes_and_a_shifted_and_rescaled_group(paired):
     rng = np.random.default_rng(0)
     runs = rng.lognormal(0, 0.5, (600, 40, 8)) * rng.lognormal(0, 0.5, (600, 40, 1))
@@ -100,6 +101,7 @@ def test_size_with_skewed_genes_and_a_shifted_and_rescaled_group(paired):
 
 
 @pytest.mark.parametrize("covariates", [[], ["a", "b", "c", "d"]])
+@pytest.mark.simulation
 def test_size_of_large_sets_which_feel_every_degree_of_freedom(covariates):
     rng = np.random.default_rng(0)
     obs = {"group": np.arange(44) < 22} | {name: rng.normal(size=44) for name in covariates}
@@ -108,6 +110,7 @@ def test_size_of_large_sets_which_feel_every_degree_of_freedom(covariates):
 
 
 @pytest.mark.parametrize("shared", [0, 3, 6], ids=["nested", "mixed", "paired"])
+@pytest.mark.simulation
 def test_size_with_donors_that_differ_in_correlation(shared):
     rng = np.random.default_rng(0)
     sizes = np.tile([120, 3, 40, 15, 90, 60], 2)
@@ -120,6 +123,7 @@ def test_size_with_donors_that_differ_in_correlation(shared):
     assert (side_by_side(runs[:50], obs)["pval"] <= 0.05).mean() > 0.25
 
 
+@pytest.mark.simulation
 def test_the_papers_patterns():
     rng = np.random.default_rng(0)
     obs = dc.datasets.dense_change().obs
@@ -141,6 +145,7 @@ def test_the_papers_patterns():
     assert power.drop("pval_squares").min() > max(0.6, power["pval_squares"])
 
 
+@pytest.mark.simulation
 def test_higher_criticism_and_the_papers_nulls_hold_their_size():
     rng = np.random.default_rng(0)
     runs, obs = rng.normal(size=(150, 60, 12)), {"group": np.arange(60) < 30}

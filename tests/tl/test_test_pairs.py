@@ -82,6 +82,7 @@ def donors(rng):
 
 @pytest.mark.filterwarnings("ignore:The groups differ in sequencing", "ignore:.*mask_obs")
 @pytest.mark.parametrize("model", [sparse_cells, donors])
+@pytest.mark.simulation
 def test_the_default_controls_the_fdr_where_the_plain_z_does_not(model):
     rng, default, plain = np.random.default_rng(0), 0, 0
     for run in range(25):

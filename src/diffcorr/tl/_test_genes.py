@@ -54,8 +54,7 @@ def test_genes(
     .. math:: T_i = \frac{1}{p - 1} \sum_{j \ne i} z_{ij}^2,
 
     with :math:`z` as in :func:`test_pairs`. Its logarithm is standardised over relabellings, and
-    ranked among the values of all tested genes in all relabellings. See
-    :doc:`/methods/pairs`.
+    ranked among the values of all tested genes in all relabellings. See :doc:`/methods/pairs`.
 
     Parameters
     ----------

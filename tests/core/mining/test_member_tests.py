@@ -49,6 +49,7 @@ def test_tau_equals_the_papers_double_sum(skewed_side, n_obs, size):
     np.testing.assert_allclose(taus(side, members), expected, rtol=2e-4)
 
 
+@pytest.mark.simulation
 def test_tau_equals_the_simulated_variance_on_skewed_data(skewed_side):
     members, sides = np.arange(5), [skewed_side(1000, 10, seed) for seed in range(2000)]
     simulated = np.var([side.mean_correlation(members) for side in sides], axis=0)
@@ -92,6 +93,7 @@ def normal_side(rng, n_obs, rho):
     return HeldSide.of(values.astype(np.float32), n_obs)
 
 
+@pytest.mark.simulation
 def test_elliptical_z_is_standard_normal_on_equicorrelated_normal_data():
     rng, members = np.random.default_rng(0), np.arange(6)
     z = [
@@ -117,6 +119,7 @@ def test_classic_test_is_the_largest_fisher_difference(skewed_side):
         )
 
 
+@pytest.mark.simulation
 def test_held_out_test_has_its_size_and_power(skewed_side):
     members = np.arange(6)
 

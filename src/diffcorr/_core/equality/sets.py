@@ -170,7 +170,8 @@ def _result(
         samples["exceedance"] = _at_own_thresholds(totals, thresholds, bound, n_pairs)
     counted = settings.null == "permutation" or draws.relabellings.exhaustive
     chosen = np.array([samples[name] for name in settings.statistics]).T
-    pvals, fitted = [], nulls.fitted_pval(chosen) if settings.null == "fitted" else []
+    fitted = nulls.fitted_pval(chosen) if settings.null == "fitted" and not counted else []
+    pvals = []
     for column, (name, sample) in enumerate(zip(settings.statistics, chosen.T, strict=True)):
         if settings.null == "independent":
             pval = nulls.independent_pval(sample[0], name, n_pairs, threshold, settings.weight)
