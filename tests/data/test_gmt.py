@@ -62,7 +62,6 @@ def test_errors_give_cause_and_line(tmp_path, content, message):
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
-@pytest.mark.simulation
 def test_size_limit_counts_unpacked_bytes(tmp_path, monkeypatch, pack):
     monkeypatch.setattr(gmt, "MAX_BYTES", 1000)
     with pytest.raises(ValueError, match="line 2: the file is past the limit of 1,000 bytes"):
