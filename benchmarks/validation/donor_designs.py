@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from anndata import AnnData
+from scipy import stats
 
 import diffcorr as dc
 
@@ -15,7 +16,10 @@ from ._counts import cliques, holds, modules, normalised, rejected
 
 NULL_RUNS = 60
 POWER_RUNS = 10
+_CLOSER_RUNS = 300
 _DRAWS = 19
+_NO_CHANGE = {"rho": 0.4, "rho_reference": 0.4, "donor_spread": 2}
+_MODULES = ("rewired", "shifted", "stable")
 
 # Each design's name, and its `design`, `n_donors`, `n_cells` and `size_spread`.
 _FEW_LARGE = "nested, 4 donors of 75 cells against 20 of 25"
@@ -44,13 +48,27 @@ def run() -> Iterator[str]:
         "correlation of 0.1 to 0.7 (`donor_spread=0.5`)."
     )
     yield table({"design": name} | _size(name) | _power(name) for name in _DESIGNS)
+    yield (
+        "Those sizes are too coarse to tell the last two designs apart. Here is `test_equality` "
+        f"on {_CLOSER_RUNS} further runs of each."
+    )
+    yield table(map(_closer_look, (_FEW_LARGE, _CUT)))
+
+
+def _closer_look(name: str) -> dict[str, object]:
+    shares, first = [], NULL_RUNS + POWER_RUNS
+    for seed in range(first, first + _CLOSER_RUNS):
+        adata = _simulate(name, seed, **_NO_CHANGE)
+        tested = rejected(adata, modules(adata, *_MODULES), seed, sample_key="donor")
+        shares.append(np.mean(list(tested.values())))
+    return {"design": name, "size": np.mean(shares), "standard error": stats.sem(shares)}
 
 
 def _size(name: str) -> dict[str, float]:
     mined, tested, by_cell = [], [], []
     for seed in range(NULL_RUNS):
-        adata = _simulate(name, seed, rho=0.4, rho_reference=0.4, donor_spread=2)
-        sets = modules(adata, "rewired", "shifted", "stable")
+        adata = _simulate(name, seed, **_NO_CHANGE)
+        sets = modules(adata, *_MODULES)
         mined.append(bool(cliques(adata, seed, sample_key="donor", n_perms=_DRAWS)))
         tested += rejected(adata, sets, seed, sample_key="donor").values()
         by_cell += rejected(adata, sets, seed).values()
