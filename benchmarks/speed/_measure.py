@@ -41,8 +41,13 @@ class Measurement:
 
 def measure(setup: Setup, *arguments: Any, repeats: int = 3) -> Measurement:
     """Measure ``setup(*arguments)()`` in a new process."""
+    return in_new_process(_measure, setup, arguments, repeats)
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """What ``function(*arguments)`` returns in a process that shares no memory with this one."""
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, setup, arguments, repeats).result()
+        return pool.submit(function, *arguments).result()
 
 
 def median_seconds(call: Callable[[], Any], repeats: int = 5) -> float:

@@ -15,10 +15,14 @@ import diffcorr as dc
 
 from ..common import table
 from ._cells import MODULE, recovery, sparse_cells
-from ._measure import forget_peak, memory_mb
+from ._measure import forget_peak, in_new_process, memory_mb
 
 N_CELLS = 1_000_000
 _CHUNK = 20_000
+
+
+def _write_cells(path: Path) -> None:
+    sparse_cells(np.random.default_rng(0).random(N_CELLS) < 0.5).write_zarr(path)
 
 
 def run() -> Iterator[str]:
@@ -33,7 +37,7 @@ def run() -> Iterator[str]:
     options = {"memory_limit": "2GB", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "cells.zarr"
-        sparse_cells(np.random.default_rng(0).random(N_CELLS) < 0.5).write_zarr(path)
+        in_new_process(_write_cells, path)  # Memory that it frees would still count as ours.
         with (
             LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
             Client(cluster) as client,
