@@ -170,7 +170,7 @@ def _result(
         samples["exceedance"] = _at_own_thresholds(totals, thresholds, bound, n_pairs)
     counted = settings.null == "permutation" or draws.relabellings.exhaustive
     chosen = np.array([samples[name] for name in settings.statistics]).T
-    fitted = nulls.fitted_pval(chosen) if settings.null == "fitted" and not counted else []
+    fitted = nulls.fitted_pval(chosen) if settings.null == "fitted" and not counted else np.empty(0)
     pvals = []
     for column, (name, sample) in enumerate(zip(settings.statistics, chosen.T, strict=True)):
         if settings.null == "independent":
