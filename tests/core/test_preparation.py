@@ -3,7 +3,8 @@ import pytest
 from scipy import sparse, stats
 
 from diffcorr._core.matrix import Matrix
-from diffcorr._core.preparation import Nuisance, prepare
+from diffcorr._core.nuisance import Nuisance
+from diffcorr._core.preparation import prepare
 from diffcorr._core.ranks import ranked
 
 
@@ -57,8 +58,30 @@ def test_gene_filter(values):
 def test_ranks_match_scipy(values, array_type, shift):
     values = np.where(values > 1, values + shift, shift * (values > 0))
     values[3, 0] = np.inf
-    ranks = ranked(Matrix.whole(array_type(values)))
+    ranks = ranked(Matrix.whole(array_type(values)), np.zeros(120))
     found, expected = ranks.load(), stats.rankdata(values, axis=0)
     np.testing.assert_allclose((found - found.mean(0))[:, 1:], (expected - expected.mean(0))[:, 1:])
     assert np.isnan(found[:, 0]).all()
     assert sparse.issparse(ranks.source) == (shift == 0)
+
+
+def test_each_level_is_prepared_as_if_it_were_alone(values, array_type):
+    rng = np.random.default_rng(2)
+    levels, age = rng.integers(3, size=120), rng.normal(size=(120, 1))
+    values *= rng.lognormal(size=(3, 25))[levels]
+    group = prepare(Matrix.whole(array_type(values)), Nuisance.of(levels, age, levels))
+    prepared = group.load(np.float64)
+    for rows in levels == np.arange(3)[:, None]:
+        alone = prepare(Matrix.whole(values[rows]), Nuisance.of(levels[rows], age[rows]))
+        np.testing.assert_allclose(prepared[:, rows], alone.load(np.float64), atol=1e-5)
+    weights = rng.normal(size=(25, 2))
+    expected = prepared @ prepared.T @ weights / 120
+    np.testing.assert_allclose(group.correlate(weights), expected, atol=1e-8)
+
+
+def test_a_gene_that_a_level_hardly_detects_is_not_blown_up_there(values):
+    levels = np.arange(120) // 60
+    values[:60, 0], values[0, 0] = 0, 1
+    prepared = prepare(Matrix.whole(values), Nuisance.of(levels, levels=levels)).load()
+    assert prepared[0, 0] < 2
+    np.testing.assert_allclose(np.mean(prepared**2, axis=1), 1, rtol=1e-5)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from diffcorr._core.preparation import Nuisance
+from diffcorr._core.nuisance import Nuisance
 from diffcorr._core.resampling import Design, permutation_pval
 
 

@@ -8,59 +8,24 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy import sparse
 
 from .matrix import TILE_VALUES, Matrix, add
-from .preparation_kernels import add_by_stratum, centre
+from .nuisance import Nuisance
+from .preparation_kernels import add_by_stratum, add_moments, centre, rescale
 
 Result = TypeVar("Result")
 
 #: The fewest observations, after those spent on means and covariates, that a group may have.
 MIN_OBS = 5
 
+# A gene detected less often in a block has no scale of its own there: dividing by it would turn
+# those few values into outliers.
+_LEAST_DETECTED_TO_SCALE = 5
+
 
 def least_detected(n_obs: int) -> float:
     """In how many of ``n_obs`` observations a gene must be off its minimum to be used."""
     return max(min(10, n_obs / 2), 0.02 * n_obs)
-
-
-@dataclass(frozen=True)
-class Nuisance:
-    """What is removed from a group: a mean for each stratum, then the covariates.
-
-    ``strata`` numbers each observation's stratum from 0, and ``basis`` is an orthonormal basis of
-    the covariates once they are centred within strata.
-    """
-
-    strata: np.ndarray
-    basis: np.ndarray
-
-    @classmethod
-    def of(cls, strata: np.ndarray, covariates: np.ndarray | None = None) -> Nuisance:
-        """From any stratum labels and an observations × covariates array of any rank."""
-        strata = np.unique(strata, return_inverse=True)[1]
-        if covariates is None or covariates.shape[1] == 0:
-            return cls(strata, np.empty((len(strata), 0)))
-        varying = covariates[:, np.ptp(covariates, axis=0) > 0]
-        columns = np.ascontiguousarray(varying - varying.mean(axis=0))
-        columns /= np.linalg.norm(columns, axis=0)
-        sums = np.zeros((strata.max() + 1, columns.shape[1]))
-        add_by_stratum(columns, strata, sums)
-        centre(columns, strata, sums / np.bincount(strata)[:, None])
-        basis, strength, _ = np.linalg.svd(columns, full_matrices=False)
-        return cls(strata, basis[:, strength > 1e-7])
-
-    @property
-    def n(self) -> int:
-        """The sample size: observations, less what is spent beyond one mean."""
-        return len(self.strata) - int(self.strata.max()) - self.basis.shape[1]
-
-    def directions(self) -> sparse.csr_array:
-        """An orthonormal basis of all that is removed, observations × directions."""
-        n_obs = len(self.strata)
-        weights = 1 / np.sqrt(np.bincount(self.strata))[self.strata]
-        means = sparse.csr_array((weights, (np.arange(n_obs), self.strata)))
-        return sparse.hstack([means, sparse.csr_array(self.basis)], format="csr")
 
 
 @dataclass(frozen=True)
@@ -73,6 +38,11 @@ class Standardiser:
     slopes: np.ndarray
     #: The residual's root mean square; 0 for a constant gene, whose prepared values are 0.
     scale: np.ndarray
+    blocks: np.ndarray
+    #: Blocks × genes: the factors that bring each block's residuals to ``scale``.
+    gains: np.ndarray
+    #: What is added to the prepared values last.
+    shift: np.ndarray | float = 0.0
 
     @property
     def inverse_scale(self) -> np.ndarray:
@@ -90,7 +60,9 @@ class Standardiser:
     ) -> np.ndarray:
         """Prepared values, genes × observations. ``tile`` is overwritten."""
         tile = self.residuals(tile, positions)
-        tile *= self.inverse_scale
+        rescale(tile, self.blocks[positions], self.gains * self.inverse_scale)
+        if np.ndim(self.shift):
+            tile += self.shift
         return np.ascontiguousarray(tile.T, dtype=dtype)
 
 
@@ -134,6 +106,9 @@ class Group:
             np.ascontiguousarray(old.means[:, by_gene]),
             old.slopes[:, by_gene],
             old.scale[by_gene],
+            old.blocks[by_row],
+            np.ascontiguousarray(old.gains[:, by_gene]),
+            old.shift[by_gene] if isinstance(old.shift, np.ndarray) else old.shift,
         )
         return Group(
             self.matrix.take(rows, genes),
@@ -182,16 +157,47 @@ def prepare(matrix: Matrix, nuisance: Nuisance) -> Group:
     sums, slopes, minimum, maximum = matrix.reduce(_first_sums, nuisance, _combine_first_sums)
     finite = np.isfinite(minimum) & np.isfinite(maximum)
     means = np.where(finite, sums, 0) / np.bincount(nuisance.strata)[:, None]
+    ones, slopes = np.ones(len(finite)), np.where(finite, slopes, 0)
     unscaled = Standardiser(
-        nuisance.strata, nuisance.basis, means, np.where(finite, slopes, 0), np.ones(len(finite))
+        nuisance.strata, nuisance.basis, means, slopes, ones, nuisance.blocks, ones[None]
     )
-    n_detected, squares = matrix.reduce(_second_sums, (unscaled, minimum))
-    scale = np.sqrt(squares / matrix.shape[0])
+    detected, squares = matrix.reduce(_second_sums, (unscaled, minimum))
+    n_detected = detected.sum(axis=0).astype(int)
+    scale = np.sqrt(squares.sum(axis=0) / matrix.shape[0])
     # What is left of a gene that the strata or covariates explain is the input's rounding error.
     with np.errstate(invalid="ignore"):
         rounding = 1e-6 * (maximum - minimum) + 1e-12 * np.abs(maximum)
     scale[~finite | (n_detected == 0) | ~(scale > rounding)] = 0
-    return Group(matrix, replace(unscaled, scale=scale), nuisance.n, finite, minimum, n_detected)
+    gains = np.ones(squares.shape)
+    if len(gains) > 1:
+        kept = scale > 0
+        gains[:, kept] = _gains(nuisance, detected[:, kept], squares[:, kept], rounding[kept])
+    standardise = replace(unscaled, scale=scale, gains=gains)
+    return Group(matrix, standardise, nuisance.n, finite, minimum, n_detected)
+
+
+def _gains(
+    nuisance: Nuisance, detected: np.ndarray, squares: np.ndarray, rounding: np.ndarray
+) -> np.ndarray:
+    """Factors that give all blocks one mean square, and leave that of the group as it is.
+
+    A block in which a gene has no scale of its own takes its level's, or else the group's.
+    """
+    sizes = np.bincount(nuisance.blocks)[:, None]
+    level = np.empty(len(sizes), int)
+    level[nuisance.blocks] = nuisance.levels
+    variance = np.tile(squares.sum(axis=0) / sizes.sum(), (len(sizes), 1))
+    for part in (level, np.arange(len(sizes))):
+        n, seen, total = (_sums_within(values, part) for values in (sizes, detected, squares))
+        own = (seen >= np.minimum(_LEAST_DETECTED_TO_SCALE, n - 1)) & (total > n * rounding**2)
+        variance[own] = (total / n)[own]
+    return np.sqrt(squares.sum(axis=0) / (squares / variance).sum(axis=0) / variance)
+
+
+def _sums_within(values: np.ndarray, part: np.ndarray) -> np.ndarray:
+    sums = np.zeros((part.max() + 1, values.shape[1]))
+    np.add.at(sums, part, values)
+    return sums[part]
 
 
 def _first_sums(nuisance: Nuisance, tile: np.ndarray, positions: slice) -> list[np.ndarray]:
@@ -211,9 +217,11 @@ def _second_sums(
     shared: tuple[Standardiser, np.ndarray], tile: np.ndarray, positions: slice
 ) -> list[np.ndarray]:
     standardise, minimum = shared
-    n_detected = np.count_nonzero(tile > minimum, axis=0)
+    detected, squares = np.zeros((2, standardise.blocks.max() + 1, tile.shape[1]))
+    above = tile > minimum
     residuals = standardise.residuals(tile, positions)
-    return [n_detected, np.einsum("lg,lg->g", residuals, residuals)]
+    add_moments(above, residuals, standardise.blocks[positions], detected, squares)
+    return [detected, squares]
 
 
 def _prepared_tile(
@@ -229,9 +237,20 @@ def _on_prepared_tile(shared: tuple[Any, ...], tile: np.ndarray, positions: slic
 
 
 def _products(shared: tuple[Standardiser, np.ndarray], tile: Any, positions: slice) -> np.ndarray:
+    """``Uᵀ U weights`` but for ``scale``, with means and covariates taken out of the products."""
     standardise, weights = shared
-    scores = tile @ weights
-    scores -= (standardise.means @ weights)[standardise.strata[positions]]
-    scores -= standardise.basis[positions] @ (standardise.slopes @ weights)
-    # Over all tiles the scores are orthogonal to what was removed, so the raw values serve here.
-    return tile.T @ scores
+    blocks, products = standardise.blocks[positions], np.zeros(weights.shape)
+    for block in (present := np.unique(blocks)):
+        rows = slice(None) if len(present) == 1 else np.flatnonzero(blocks == block)
+        values = tile if len(present) == 1 else tile[rows]
+        strata, basis = standardise.strata[positions][rows], standardise.basis[positions][rows]
+        gains = standardise.gains[block][:, None]
+        own = weights * gains
+        scores = (
+            values @ own - (standardise.means @ own)[strata] - basis @ (standardise.slopes @ own)
+        )
+        totals = np.zeros((len(standardise.means), scores.shape[1]))
+        add_by_stratum(scores, strata, totals)
+        removed = standardise.means.T @ totals + standardise.slopes.T @ (basis.T @ scores)
+        products += gains * (values.T @ scores - removed)
+    return products

@@ -23,3 +23,29 @@ def centre(tile: np.ndarray, strata: np.ndarray, means: np.ndarray) -> None:
         values, mean = tile[row], means[strata[row]]
         for gene in range(len(values)):
             values[gene] -= mean[gene]
+
+
+@kernel
+def rescale(tile: np.ndarray, blocks: np.ndarray, factors: np.ndarray) -> None:
+    """Multiply each row of ``tile`` by its block's row of ``factors``."""
+    for row in range(tile.shape[0]):
+        values, factor = tile[row], factors[blocks[row]]
+        for gene in range(len(values)):
+            values[gene] *= factor[gene]
+
+
+@kernel
+def add_moments(
+    above: np.ndarray, tile: np.ndarray, blocks: np.ndarray, counts: np.ndarray, squares: np.ndarray
+) -> None:
+    """Add each row of ``above``, and the square of each row of ``tile``, to its block's sums."""
+    for row in range(tile.shape[0]):
+        seen, values, count, square = (
+            above[row],
+            tile[row],
+            counts[blocks[row]],
+            squares[blocks[row]],
+        )
+        for gene in range(len(values)):
+            count[gene] += seen[gene]
+            square[gene] += values[gene] * values[gene]

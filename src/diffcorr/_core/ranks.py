@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -9,10 +11,11 @@ from .matrix import TILE_VALUES, Matrix, dense
 from .parallel import run_tasks
 
 
-def ranked(matrix: Matrix) -> Matrix:
-    """Each gene's mid-ranks, in memory, shifted so that zeros stay zero and sparse stays sparse.
+def ranked(matrix: Matrix, blocks: np.ndarray) -> Matrix:
+    """Each gene's mid-ranks within ``blocks`` of observations, stretched to one range, in memory.
 
-    A gene that is not finite everywhere becomes NaN.
+    They are shifted so that a gene's floor has one rank in all blocks, and sparse stays sparse. A
+    gene that is not finite everywhere becomes NaN.
     """
     n_obs, n_genes = matrix.shape
     tiles = [tile for _, tile in matrix.map(_compact, None)]
@@ -23,8 +26,8 @@ def ranked(matrix: Matrix) -> Matrix:
     del tiles
     step = max(1, TILE_VALUES // n_obs)
     columns = [slice(start, start + step) for start in range(0, n_genes, step)]
-    blocks = list(run_tasks(_rank, values, columns, n_jobs=matrix.n_jobs, local=True))
-    ranks = sparse.hstack(blocks, format="csr") if sparse.issparse(values) else np.hstack(blocks)
+    parts = list(run_tasks(_rank, (values, blocks), columns, n_jobs=matrix.n_jobs, local=True))
+    ranks = sparse.hstack(parts, format="csr") if sparse.issparse(values) else np.hstack(parts)
     return Matrix.whole(ranks, matrix.n_jobs)
 
 
@@ -32,11 +35,16 @@ def _compact(_: None, tile: np.ndarray, __: slice) -> np.ndarray | sparse.csr_ar
     return sparse.csr_array(tile) if 2 * np.count_nonzero(tile) < tile.size else tile
 
 
-def _rank(values: np.ndarray | sparse.csc_array, columns: slice) -> np.ndarray | sparse.csr_array:
+def _rank(shared: tuple[Any, np.ndarray], columns: slice) -> np.ndarray | sparse.csr_array:
     from scipy.stats import rankdata
 
-    block = dense(values[:, columns])
-    rank_of_zero = (block < 0).sum(axis=0) + ((block == 0).sum(axis=0) + 1) / 2
-    ranks = (rankdata(block, axis=0) - rank_of_zero).astype(np.float32)
-    ranks[:, ~np.isfinite(block).all(axis=0)] = np.nan
+    values, blocks = shared
+    genes = dense(values[:, columns])
+    ranks = np.empty(genes.shape, np.float32)
+    floor = 0 if sparse.issparse(values) else genes.min(axis=0)
+    for block in np.unique(blocks):
+        part = genes[blocks == block]
+        rank_of_floor = (part < floor).sum(axis=0) + ((part == floor).sum(axis=0) + 1) / 2
+        ranks[blocks == block] = (rankdata(part, axis=0) - rank_of_floor) * (len(genes) / len(part))
+    ranks[:, ~np.isfinite(genes).all(axis=0)] = np.nan
     return sparse.csr_array(ranks) if sparse.issparse(values) else ranks

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .preparation import Nuisance
+from .nuisance import Nuisance
 from .sample_sizes import relabelled_sizes
 
 #: Statistics this close are a tie: the same number, summed in another order in float32.

@@ -10,7 +10,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .._core.matrix import Matrix
-from .._core.preparation import MIN_OBS, Nuisance, prepare
+from .._core.nuisance import Nuisance
+from .._core.preparation import MIN_OBS, prepare
 from .._core.tau.ties import dense_ranks
 from .annotations import column, covariate_matrix
 from .expression import Expression

@@ -40,8 +40,10 @@ def residual_layer(
         if members:
             current = replace(matrix, source=Matrix.whole(layer).source)
             removals = [
-                Removal.fit(current.take(rows), study.nuisance(name, rows), members, most_held, rng)
-                for name, rows in comparison.sides
+                Removal.fit(current.take(rows), nuisance, members, most_held, rng)
+                for (_, rows), nuisance in zip(
+                    comparison.sides, study.nuisances(comparison), strict=True
+                )
             ]
             layer = without_factors(layer, removals)
     if layer is original:

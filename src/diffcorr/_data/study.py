@@ -11,15 +11,17 @@ import pandas as pd
 from anndata import AnnData
 
 from .._core.comparison import TwoGroups
-from .._core.preparation import MIN_OBS, Group, Nuisance, prepare
+from .._core.nuisance import Nuisance
+from .._core.preparation import Group, prepare
 from .._core.ranks import ranked
 from .._core.resampling import Design
-from .annotations import Mask, column, covariate_matrix, label_text, labels, mask
+from .annotations import Mask, column, label_text, labels, mask
 from .arguments import as_list, check_option
 from .comparisons import Comparison, comparisons, one_group
 from .exclusions import Exclusions
 from .expression import Expression, expression
 from .messages import counted, logger
+from .nuisances import nuisances
 from .pitfalls import warn_of_input, warn_of_unequal_samples
 from .sample_hint import log_if_samples
 
@@ -71,7 +73,7 @@ class Study:
 
     def prepare(self, comparison: Comparison, genes: np.ndarray | None = None) -> TwoGroups:
         """Both groups over ``genes`` (positions in :attr:`genes`; all by default)."""
-        nuisances = [self.nuisance(*side) for side in comparison.sides]
+        nuisances = self.nuisances(comparison)
         group, reference = (
             self._prepare(*side, nuisance, genes)
             for side, nuisance in zip(comparison.sides, nuisances, strict=True)
@@ -80,28 +82,15 @@ class Study:
         samples = None if self.samples is None else self.samples[rows]
         return TwoGroups(group, reference, Design.of(nuisances[0], nuisances[1], samples))
 
-    def prepare_side(self, name: str, rows: np.ndarray, genes: np.ndarray | None = None) -> Group:
-        """One of :attr:`.Comparison.sides`."""
-        return self._prepare(name, rows, self.nuisance(name, rows), genes)
+    def groups(self, comparison: Comparison, genes: np.ndarray | None = None) -> list[Group]:
+        """Each of :attr:`.Comparison.sides`, prepared."""
+        sides = zip(comparison.sides, self.nuisances(comparison), strict=True)
+        return [self._prepare(*side, nuisance, genes) for side, nuisance in sides]
 
-    def nuisance(self, name: str, rows: np.ndarray) -> Nuisance:
-        """What preparation removes from one of :attr:`.Comparison.sides`."""
-        strata = self.levels[rows].astype(np.int64)
-        if self.samples is not None:
-            n_levels = strata.max() + 1
-            cells = (self.samples[rows] + 1) * n_levels + strata
-            _, cell, sizes = np.unique(cells, return_inverse=True, return_counts=True)
-            strata = np.where(sizes[cell] > 1, cells, strata)
-        nuisance = Nuisance.of(
-            strata, covariate_matrix(self.adata, self.params["covariates"], rows)
-        )
-        if nuisance.n < MIN_OBS:
-            raise ValueError(
-                f"Group {name!r} has {len(rows)} observations, but removing the covariates and "
-                f"each sample's mean leaves the equivalent of {nuisance.n}; at least {MIN_OBS} "
-                "are needed. Use fewer `covariates`, or average replicates of a sample first."
-            )
-        return nuisance
+    def nuisances(self, comparison: Comparison) -> list[Nuisance]:
+        """What preparation removes from each of :attr:`.Comparison.sides`."""
+        covariates = self.params["covariates"]
+        return nuisances(self.adata, comparison, self.levels, self.samples, covariates)
 
     def mean_expression(self, rows: np.ndarray, gene_sets: Sequence[np.ndarray]) -> list[float]:
         """Each set's mean over ``rows``, on the input's own scale."""
@@ -122,7 +111,7 @@ class Study:
                     f"{_MAX_VALUES_RANKED_FROM_DISK:,} values of a lazy matrix; {name!r} has "
                     f"{np.prod(matrix.shape):,}. Use `mask_var`, `mask_obs` or `adata.to_memory()`."
                 )
-            matrix = ranked(matrix)
+            matrix = ranked(matrix, nuisance.blocks)
         group = prepare(matrix, nuisance)
         self.exclusions.add_filtered(
             self.genes if genes is None else self.genes[genes], group, name

@@ -39,7 +39,7 @@ class Subject:
 
     def groups(self, genes: np.ndarray | None) -> list[Group]:
         """Each side of the comparison, prepared as the tool prepared it."""
-        return [self.study.prepare_side(*side, genes) for side in self.comparison.sides]
+        return self.study.groups(self.comparison, genes)
 
     def correlations(self, genes: np.ndarray) -> list[np.ndarray]:
         """Each side's correlation matrix of ``genes``."""

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.stats import rankdata
 
-from .._core.preparation import Nuisance, prepare
+from .._core.nuisance import Nuisance
+from .._core.preparation import prepare
 from .._data.docs import shared_docs
 from .._data.study import Label
 from .._data.subjects import Subject, subject

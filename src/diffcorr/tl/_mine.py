@@ -209,7 +209,7 @@ def _mine_comparison(
         data = study.prepare(comparison)
         groups, design = [data.group, data.reference], data.design
     else:
-        groups, design = [study.prepare_side(*comparison.sides[0])], None
+        groups, design = study.groups(comparison), None
     check_genes(groups, comparison, settings, study)
     n_jobs = study.expression.matrix.n_jobs
     mined = mine_cliques(groups, design, settings, np.random.default_rng(seed), n_jobs)

@@ -3,7 +3,8 @@ import pytest
 
 from diffcorr._core.matrix import Matrix
 from diffcorr._core.mining.permutation import Exchange
-from diffcorr._core.preparation import Nuisance, prepare
+from diffcorr._core.nuisance import Nuisance
+from diffcorr._core.preparation import prepare
 from diffcorr._core.resampling import Design
 
 

@@ -7,7 +7,8 @@ from diffcorr._core.mining.factors import fit_factor
 from diffcorr._core.mining.sides import HeldSide, StreamedSide, whole_side
 from diffcorr._core.mining.subsample import subsample
 from diffcorr._core.mining.summary import summarise
-from diffcorr._core.preparation import Nuisance, prepare
+from diffcorr._core.nuisance import Nuisance
+from diffcorr._core.preparation import prepare
 from diffcorr._core.resampling import Design
 
 

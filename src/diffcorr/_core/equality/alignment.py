@@ -62,8 +62,7 @@ class Alignment:
     def apply(self, data: TwoGroups) -> TwoGroups:
         """The comparison whose group yields aligned values."""
         old = data.group.standardise
-        scale = old.scale / self.scale
-        new = replace(old, means=old.means - self.shift * scale, scale=scale)
+        new = replace(old, scale=old.scale / self.scale, shift=self.shift)
         return replace(data, group=replace(data.group, standardise=new))
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from ..matrix import Matrix, dense, in_row_chunks, is_dask
+from ..nuisance import Nuisance
 from ..parallel import single_threaded_blas
-from ..preparation import Nuisance, Standardiser, prepare
+from ..preparation import Standardiser, prepare
 from .factors import Factor
 from .sides import whole_side
 
@@ -52,7 +53,8 @@ class Removal:
         for factor in self.factors:
             factor.remove(after)
             shrinkage[factor.members] *= factor.scale
-        return (after.T * shrinkage - before.T) * self.standardise.scale
+        gains = self.standardise.gains[self.standardise.blocks[positions]]
+        return (after.T * shrinkage - before.T) * self.standardise.scale / gains
 
 
 def without_factors(source: Any, removals: Sequence[Removal]) -> Any:

@@ -1,0 +1,73 @@
+"""What preparation removes from a group: means, covariates and differences in scale."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .preparation_kernels import add_by_stratum, centre
+
+
+@dataclass(frozen=True)
+class Nuisance:
+    """Three partitions of a group's observations, each numbered from 0, and its covariates."""
+
+    #: Each stratum is centred on its own mean.
+    strata: np.ndarray
+    #: An orthonormal basis of the covariates within each level, once they are centred.
+    basis: np.ndarray
+    #: The levels that the group pools. Strata and blocks lie within them.
+    levels: np.ndarray
+    #: Each block is ranked and scaled on its own. Genes that share a correlation in every block
+    #: would lose some of it when pooled, if their variances differed by block.
+    blocks: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        strata: np.ndarray,
+        covariates: np.ndarray | None = None,
+        levels: np.ndarray | None = None,
+        blocks: np.ndarray | None = None,
+    ) -> Nuisance:
+        """From any labels, and an observations × covariates array of any rank."""
+        strata = _numbered(strata)
+        levels = np.zeros_like(strata) if levels is None else _numbered(levels)
+        bases = [np.empty((len(strata), 0))]
+        if covariates is not None and covariates.shape[1]:
+            for level in range(levels.max() + 1):
+                rows = levels == level
+                basis = _basis(covariates[rows], _numbered(strata[rows]))
+                bases.append(np.zeros((len(strata), basis.shape[1])))
+                bases[-1][rows] = basis
+        blocks = levels if blocks is None else _numbered(blocks)
+        return cls(strata, np.hstack(bases), levels, blocks)
+
+    @property
+    def n(self) -> int:
+        """The sample size: observations, less what is spent beyond one mean."""
+        return len(self.strata) - int(self.strata.max()) - self.basis.shape[1]
+
+    def directions(self) -> sparse.csr_array:
+        """An orthonormal basis of all that is removed, observations × directions."""
+        n_obs = len(self.strata)
+        weights = 1 / np.sqrt(np.bincount(self.strata))[self.strata]
+        means = sparse.csr_array((weights, (np.arange(n_obs), self.strata)))
+        return sparse.hstack([means, sparse.csr_array(self.basis)], format="csr")
+
+
+def _numbered(labels: np.ndarray) -> np.ndarray:
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def _basis(covariates: np.ndarray, strata: np.ndarray) -> np.ndarray:
+    varying = covariates[:, np.ptp(covariates, axis=0) > 0]
+    columns = np.ascontiguousarray(varying - varying.mean(axis=0))
+    columns /= np.linalg.norm(columns, axis=0)
+    sums = np.zeros((strata.max() + 1, columns.shape[1]))
+    add_by_stratum(columns, strata, sums)
+    centre(columns, strata, sums / np.bincount(strata)[:, None])
+    basis, strength, _ = np.linalg.svd(columns, full_matrices=False)
+    return basis[:, strength > 1e-7]
