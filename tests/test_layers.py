@@ -1,4 +1,4 @@
-"""Imports point one way: the public face, then ``_data``, then ``_core``."""
+"""Imports point one way: the public face, ``_results``, ``_study``, ``_gene_sets``, ``_core``."""
 
 import ast
 import subprocess
@@ -12,9 +12,14 @@ import diffcorr
 
 PACKAGE = Path(diffcorr.__file__).parent
 PUBLIC = {f"diffcorr.{name}" for name in ("pp", "tl", "get", "pl", "datasets")}
+ABOVE_RESULTS = PUBLIC | {"matplotlib", "scanpy"}
+ABOVE_STUDY = ABOVE_RESULTS | {"diffcorr._results"}
+ABOVE_GENE_SETS = ABOVE_STUDY | {"diffcorr._study", "anndata"}
 FORBIDDEN = {
-    "_core": PUBLIC | {"diffcorr._data", "anndata", "pandas", "matplotlib", "scanpy"},
-    "_data": PUBLIC | {"matplotlib", "scanpy"},
+    "_core": ABOVE_GENE_SETS | {"diffcorr._gene_sets", "pandas"},
+    "_gene_sets": ABOVE_GENE_SETS,
+    "_study": ABOVE_STUDY,
+    "_results": ABOVE_RESULTS,
     "tl": {"diffcorr.pl", "diffcorr.get", "matplotlib"},
     "get": {"diffcorr.pl", "diffcorr.tl", "matplotlib"},
     "pl": {"diffcorr.tl"},

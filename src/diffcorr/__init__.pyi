@@ -3,6 +3,6 @@ from . import get as get
 from . import pl as pl
 from . import pp as pp
 from . import tl as tl
-from ._data.gmt import read_gmt as read_gmt
+from ._gene_sets.gmt import read_gmt as read_gmt
 
 __version__: str

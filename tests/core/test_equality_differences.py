@@ -12,7 +12,7 @@ from diffcorr._core.equality.draws import observed_only, resampled
 from diffcorr._core.equality.products import Source
 from diffcorr._core.equality.set_totals import set_totals
 from diffcorr._core.equality.threshold import MEDIAN
-from diffcorr._data.study import select
+from diffcorr._study.study import select
 
 N_GENES = 11
 

@@ -12,8 +12,8 @@ import pytest
 from support import data_path, read_data
 
 import diffcorr as dc
-from diffcorr._data.downloads import cache_folder
 from diffcorr.datasets import _hallmark, _tcga_kirc
+from diffcorr.datasets._downloads import cache_folder
 
 GMT = b"first\t\tA\tB\nsecond\tabout\tC\n"
 SETS = {"first": ["A", "B"], "second": ["C"]}

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import diffcorr as dc
 from diffcorr._core.matrix import dense
-from diffcorr._data import results
+from diffcorr._results import storage
 
 LAYER = "dc_mine_residual"
 
@@ -216,7 +216,7 @@ def test_warnings(adata):
 
 def test_an_interrupt_while_storing_leaves_the_earlier_result(adata, monkeypatch):
     mine(adata)
-    before, write = adata.copy(), results._set
+    before, write = adata.copy(), storage._set
 
     def interrupt_once(target, slot, name, value):
         if slot == "uns":
@@ -224,7 +224,7 @@ def test_an_interrupt_while_storing_leaves_the_earlier_result(adata, monkeypatch
             raise KeyboardInterrupt
         write(target, slot, name, value)
 
-    monkeypatch.setattr(results, "_set", interrupt_once)
+    monkeypatch.setattr(storage, "_set", interrupt_once)
     with pytest.raises(KeyboardInterrupt):
         mine(adata, direction="down")
     assert_same_result(adata, before)
@@ -244,7 +244,7 @@ def test_results_survive_a_file(adata, round_trip, direction, rng):
     stored = round_trip(adata)
     for getter in (dc.get.cliques, dc.get.clique_genes, dc.get.excluded):
         pd.testing.assert_frame_equal(getter(stored), getter(adata))
-    assert results.load(stored, "dc_mine").params == results.load(adata, "dc_mine").params
+    assert storage.load(stored, "dc_mine").params == storage.load(adata, "dc_mine").params
     assert list(stored.var["dc_mine"].cat.codes) == list(adata.var["dc_mine"].cat.codes)
 
 

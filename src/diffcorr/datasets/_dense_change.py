@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._data.arguments import Seed, check_integer, generator
-from .._data.docs import shared_docs
+from .._arguments import Seed, check_integer, generator
+from .._docs import shared_docs
 
 # The base matrix is a sample correlation: of this many observations, with factors of these sizes.
 _BASE_OBS = 25

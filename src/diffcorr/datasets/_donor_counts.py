@@ -9,8 +9,8 @@ from anndata import AnnData
 from scipy import sparse
 from scipy.special import expit, logit, softmax
 
-from .._data.arguments import Seed, check_integer, check_option, generator
-from .._data.docs import shared_docs
+from .._arguments import Seed, check_integer, check_option, generator
+from .._docs import shared_docs
 
 _MODULES = ("rewired", "shifted", "stable")
 _GROUPS = ("case", "control")

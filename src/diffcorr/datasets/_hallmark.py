@@ -1,7 +1,7 @@
 from __future__ import annotations
 
-from .._data.downloads import RemoteFile
-from .._data.gmt import read_gmt
+from .._gene_sets.gmt import read_gmt
+from ._downloads import RemoteFile
 
 _FILE = RemoteFile(
     "https://raw.githubusercontent.com/zqfang/GSEApy/08cb2b689def365f7dee1f5da50c49d3a149cf5a"

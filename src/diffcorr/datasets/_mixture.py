@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._data.arguments import Seed, check_integer, check_option, generator
-from .._data.docs import shared_docs
+from .._arguments import Seed, check_integer, check_option, generator
+from .._docs import shared_docs
 
 
 @shared_docs

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._arguments import Seed, check_integer, check_option, generator
 from .._core.matrix import Matrix
-from .._data.arguments import Seed, check_integer, check_option, generator
-from .._data.docs import shared_docs
-from .._data.expression import source
+from .._docs import shared_docs
+from .._study.expression import source
 
 
 @shared_docs

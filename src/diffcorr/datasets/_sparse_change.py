@@ -5,8 +5,8 @@ import pandas as pd
 from anndata import AnnData
 from scipy import linalg
 
-from .._data.arguments import Seed, check_integer, generator
-from .._data.docs import shared_docs
+from .._arguments import Seed, check_integer, generator
+from .._docs import shared_docs
 
 _MAX_GENES = 2000
 _CLUSTER_SIZE = 30

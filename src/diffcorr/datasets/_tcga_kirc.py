@@ -5,7 +5,7 @@ import pandas as pd
 import rdata
 from anndata import AnnData
 
-from .._data.downloads import RemoteFile
+from ._downloads import RemoteFile
 
 _FILE = RemoteFile(
     "https://raw.githubusercontent.com/Haocan223/MetaGSCA/7d51dbd863ea701496544d2186224f3f33f7d0cc"

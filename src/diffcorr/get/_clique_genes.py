@@ -3,9 +3,9 @@ from __future__ import annotations
 import pandas as pd
 from anndata import AnnData
 
-from .._data.docs import shared_docs
-from .._data.messages import unknown
-from .._data.results import load
+from .._docs import shared_docs
+from .._messages import unknown
+from .._results.storage import load
 from ._cliques import cliques
 
 

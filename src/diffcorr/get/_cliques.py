@@ -3,9 +3,9 @@ from __future__ import annotations
 import pandas as pd
 from anndata import AnnData
 
-from .._data.arguments import check_probability
-from .._data.docs import shared_docs
-from .._data.results import load
+from .._arguments import check_probability
+from .._docs import shared_docs
+from .._results.storage import load
 
 
 @shared_docs

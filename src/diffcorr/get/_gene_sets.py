@@ -2,7 +2,7 @@ from __future__ import annotations
 
 from anndata import AnnData
 
-from .._data.docs import shared_docs
+from .._docs import shared_docs
 from ._clique_genes import clique_genes
 
 

@@ -3,8 +3,8 @@ from __future__ import annotations
 import pandas as pd
 from anndata import AnnData
 
-from .._data.docs import shared_docs
-from .._data.results import load
+from .._docs import shared_docs
+from .._results.storage import load
 
 
 @shared_docs

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._data.docs import shared_docs
-from .._data.gene_pairs import pair_names
-from .._data.messages import unknown
-from .._data.results import Result, load
-from .._data.tau_ranking import best_pair
+from .._docs import shared_docs
+from .._gene_sets.pairs import pair_names
+from .._messages import unknown
+from .._results.storage import Result, load
+from .._results.tau_path import best_pair
 
 
 @shared_docs
@@ -92,8 +92,8 @@ def _rows_of(table: pd.DataFrame, pair: Sequence[str]) -> pd.DataFrame:
 
 def _solve_again(adata: AnnData, result: Result, row: pd.Series) -> pd.DataFrame:
     # Imported here, so that reading a table does not load Numba.
-    from .._data.study import restored_mask
-    from .._data.tau_study import select
+    from .._study.study import restored_mask
+    from .._study.tau.study import select
 
     params = result.params
     names = pair_names((row["gene_a"], row["gene_b"]))

@@ -6,11 +6,11 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .. import get
-from .._data.annotations import label_text
-from .._data.docs import shared_docs
-from .._data.messages import unknown
-from .._data.results import load
-from .._data.study import Label
+from .._docs import shared_docs
+from .._messages import unknown
+from .._results.storage import load
+from .._study.annotations import label_text
+from .._study.study import Label
 from ._style import GROUP, NEUTRAL, axes, finish, literal
 
 

@@ -6,7 +6,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .. import get
-from .._data.docs import shared_docs
+from .._docs import shared_docs
 from ._style import GROUP, NEUTRAL, REFERENCE, axes, finish, literal, side_legend
 
 _N_GENES_NAMED = 3

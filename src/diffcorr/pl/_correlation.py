@@ -8,11 +8,11 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from scipy.cluster import hierarchy
 
+from .._arguments import Seed, check_integer, generator
 from .._core.preparation import usable_in_all
-from .._data.arguments import Seed, check_integer, generator
-from .._data.docs import shared_docs
-from .._data.study import Label
-from .._data.subjects import Subject, subject
+from .._docs import shared_docs
+from .._results.focus import Subject, subject
+from .._study.study import Label
 from ._style import DIVERGING, MAX_GENES, finish, heading, literal
 
 _MAX_LABELS = 90

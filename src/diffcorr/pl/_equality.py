@@ -6,11 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from .. import get
-from .._data.annotations import label_text
-from .._data.arguments import check_integer
-from .._data.docs import shared_docs
-from .._data.messages import unknown
-from .._data.study import Label
+from .._arguments import check_integer
+from .._docs import shared_docs
+from .._messages import unknown
+from .._study.annotations import label_text
+from .._study.study import Label
 from ._style import BOTH, GROUP, REFERENCE, axes, finish, literal
 
 _MARKS = {

@@ -11,9 +11,9 @@ from scipy.stats import rankdata
 
 from .._core.nuisance import Nuisance
 from .._core.preparation import prepare
-from .._data.docs import shared_docs
-from .._data.study import Label
-from .._data.subjects import Subject, subject
+from .._docs import shared_docs
+from .._results.focus import Subject, subject
+from .._study.study import Label
 from ._style import GROUP, finish, heading, literal, unframe
 
 _N_BINS = 10

@@ -7,11 +7,11 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from .._arguments import check_integer
 from .._core.math_kernels import MAX_CORRELATION
-from .._data.arguments import check_integer
-from .._data.docs import shared_docs
-from .._data.study import Label
-from .._data.subjects import subject
+from .._docs import shared_docs
+from .._results.focus import subject
+from .._study.study import Label
 from ._style import DIVERGING, MAX_GENES, axes, finish, heading, literal
 
 _MAX_EDGES = 2000

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from .._core.preparation import Group
-from .._data.annotations import label_text
-from .._data.docs import shared_docs
-from .._data.gene_pairs import pair_names
-from .._data.results import load, stored_keys
-from .._data.study import Label
-from .._data.subjects import subject
+from .._docs import shared_docs
+from .._gene_sets.pairs import pair_names
+from .._results.focus import subject
+from .._results.storage import load, stored_keys
+from .._study.annotations import label_text
+from .._study.study import Label
 from ._style import GROUP, REFERENCE, axes, finish, literal, side_legend
 
 _MAX_POINTS = 5000

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from scipy.optimize import isotonic_regression
 
 from .._core.preparation import MIN_OBS, Group
-from .._data.annotations import labels
-from .._data.docs import shared_docs
-from .._data.messages import counted, logger
-from .._data.study import Label
-from .._data.subjects import subject
+from .._docs import shared_docs
+from .._messages import counted, logger
+from .._results.focus import subject
+from .._study.annotations import labels
+from .._study.study import Label
 from ._style import GROUP, NEUTRAL, REFERENCE, axes, finish, heading, literal
 
 _MAX_NAMED = 24

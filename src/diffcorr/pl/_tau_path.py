@@ -9,8 +9,8 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .. import get
-from .._data.docs import shared_docs
-from .._data.tau_ranking import best_pair
+from .._docs import shared_docs
+from .._results.tau_path import best_pair
 from ._style import BOTH, GROUP, NEUTRAL, REFERENCE, finish, literal, unframe
 
 _STYLES = {

@@ -6,15 +6,15 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
+from .._arguments import Seed, generator
 from .._core.preparation import MIN_OBS
 from .._core.thinning import match_groups
-from .._data.annotations import Mask, labels
-from .._data.arguments import Seed, generator
-from .._data.docs import shared_docs
-from .._data.expression import source
-from .._data.messages import logger
-from .._data.results import check_destination, write
-from .._data.study import select
+from .._docs import shared_docs
+from .._messages import logger
+from .._results.storage import check_destination, write
+from .._study.annotations import Mask, labels
+from .._study.expression import source
+from .._study.study import select
 
 _LITTLE_KEPT = 0.25
 _MOST_GROUPS_LOGGED = 8

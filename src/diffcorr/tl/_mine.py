@@ -7,20 +7,20 @@ from typing import Literal
 import numpy as np
 from anndata import AnnData
 
+from .._arguments import Seed, generator
 from .._core.mining.rounds import Mined, mine_cliques
 from .._core.mining.settings import Settings
 from .._core.resampling import child_seeds
-from .._data.annotations import Mask
-from .._data.arguments import Seed, generator
-from .._data.clique_tables import Finding, calibration_tables, clique_tables, findings, first_clique
-from .._data.comparisons import Comparison
-from .._data.docs import shared_docs
-from .._data.messages import counted, logger
-from .._data.mining_options import check_genes, check_settings, settings_for, start_mask
-from .._data.pitfalls import warn_of_few_relabellings
-from .._data.residual_layer import residual_layer
-from .._data.results import check_destination, store
-from .._data.study import Correlation, Covariates, Groups, Label, Study, select
+from .._docs import shared_docs
+from .._messages import counted, logger
+from .._results.cliques import Finding, calibration_tables, clique_tables, findings, first_clique
+from .._results.residual_layer import residual_layer
+from .._results.storage import check_destination, store
+from .._study.annotations import Mask
+from .._study.comparisons import Comparison
+from .._study.mining_options import check_genes, check_settings, settings_for, start_mask
+from .._study.pitfalls import warn_of_few_relabellings
+from .._study.study import Correlation, Covariates, Groups, Label, Study, select
 
 
 @shared_docs

@@ -8,21 +8,21 @@ import pandas as pd
 from anndata import AnnData
 from scipy import stats
 
+from .._arguments import Seed, as_list, check_integer, check_probability, generator
 from .._core.resampling import child_seeds
 from .._core.tau.null import OVERALL
 from .._core.tau.pairs import findings_of, subset_sizes
 from .._core.tau.screen import screen
-from .._data.annotations import Mask
-from .._data.arguments import Seed, as_list, check_integer, check_probability, generator
-from .._data.docs import shared_docs
-from .._data.exclusions import Exclusions
-from .._data.gene_pairs import Pairs, pair_names
-from .._data.messages import counted, logger, warn
-from .._data.results import check_destination, store
-from .._data.study import Covariates, stored_mask
-from .._data.tau_pitfalls import warn_of_depth
-from .._data.tau_ranking import best_pair
-from .._data.tau_study import TauStudy, select
+from .._docs import shared_docs
+from .._gene_sets.pairs import Pairs, pair_names
+from .._messages import counted, logger, warn
+from .._results.storage import check_destination, store
+from .._results.tau_path import best_pair
+from .._study.annotations import Mask
+from .._study.exclusions import Exclusions
+from .._study.study import Covariates, stored_mask
+from .._study.tau.pitfalls import warn_of_depth
+from .._study.tau.study import TauStudy, select
 
 
 @shared_docs

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 
+from .._arguments import Seed, as_list, check_integer, check_option, generator
 from .._core.equality.draws import observed_only, resampled
 from .._core.equality.sets import (
     NULLS,
@@ -16,17 +17,17 @@ from .._core.equality.sets import (
     compare_sets,
 )
 from .._core.resampling import MAX_PERMS
-from .._data.annotations import Mask
-from .._data.arguments import Seed, as_list, check_integer, check_option, generator
-from .._data.docs import shared_docs
-from .._data.equality_table import column_types, set_columns
-from .._data.gene_sets import GeneSets, matched_sets, named_sets
-from .._data.last_mine import from_last_mine, log_if_mined
-from .._data.messages import counted, logger, some, warn
-from .._data.pair_changes import stacked
-from .._data.pitfalls import warn_of_few_relabellings
-from .._data.results import check_destination, store
-from .._data.study import Correlation, Covariates, Groups, Label, select
+from .._docs import shared_docs
+from .._gene_sets.forms import GeneSets, named_sets
+from .._gene_sets.matching import matched_sets
+from .._messages import counted, logger, some, warn
+from .._results.equality import column_types, set_columns
+from .._results.last_mine import from_last_mine, log_if_mined
+from .._results.storage import check_destination, store
+from .._study.annotations import Mask
+from .._study.pitfalls import warn_of_few_relabellings
+from .._study.study import Correlation, Covariates, Groups, Label, select
+from .._study.tested_genes import stacked
 
 
 @shared_docs
@@ -128,7 +129,7 @@ def test_equality(
     check_integer("n_perms", n_perms, 1, MAX_PERMS)
     check_integer("min_genes", min_genes, 2)
     check_integer("max_genes", max_genes, min_genes)
-    random, named = generator(rng), named_sets(gene_sets)
+    random = generator(rng)
     arguments: dict[str, Any] = {
         "groupby": groupby,
         "groups": groups,
@@ -143,14 +144,17 @@ def test_equality(
     if groupby is None:
         arguments |= from_last_mine(adata, arguments)
     study = select(adata, **arguments, mask_var=mask_var, n_jobs=n_jobs)
-    sets = matched_sets(named, study.expression, min_genes, max_genes, study.exclusions)
+    named = named_sets(gene_sets, study.expression.all_genes)
+    sets = matched_sets(named, study.genes, study.expression.all_genes, min_genes, max_genes)
+    study.exclusions.add_sets(sets.left_out)
     study.warn_of_pitfalls()
     log_if_mined(adata, named, study)
 
     parts, members, dependent = [], [], False
     for comparison in study.comparisons if sets.members else []:
         data = study.prepare(comparison, sets.genes)
-        tested = sets.among(data.usable, study.exclusions, str(comparison))
+        tested, left_out = sets.among(data.usable, str(comparison))
+        study.exclusions.add_sets(left_out)
         if not tested:
             continue
         data, names = data.take(data.usable), study.genes[sets.genes[data.usable]].to_numpy()

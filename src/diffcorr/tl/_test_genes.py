@@ -6,18 +6,18 @@ import numpy as np
 from anndata import AnnData
 from scipy.stats import false_discovery_control
 
+from .._arguments import Seed, check_integer, generator
 from .._core.equality.draws import resampled
 from .._core.equality.genes import compare_genes
 from .._core.equality.products import Source
 from .._core.resampling import MAX_PERMS
-from .._data.annotations import Mask
-from .._data.arguments import Seed, check_integer, generator
-from .._data.docs import shared_docs
-from .._data.messages import counted, logger
-from .._data.pair_changes import chosen_genes, required_groupby, stacked
-from .._data.pitfalls import warn_of_few_relabellings
-from .._data.results import check_destination, store
-from .._data.study import Correlation, Covariates, Groups, Label, select
+from .._docs import shared_docs
+from .._messages import counted, logger
+from .._results.storage import check_destination, store
+from .._study.annotations import Mask
+from .._study.pitfalls import warn_of_few_relabellings
+from .._study.study import Correlation, Covariates, Groups, Label, select
+from .._study.tested_genes import chosen_genes, required_groupby, stacked
 
 _MAX_GENES_TIMES_PERMS = 10**8
 _COLUMNS = {

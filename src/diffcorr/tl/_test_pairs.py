@@ -7,20 +7,20 @@ import numpy as np
 from anndata import AnnData
 from scipy import special
 
+from .._arguments import Seed, check_integer, check_option, generator
 from .._core.equality.draws import observed_only, resampled
 from .._core.equality.pairs import compare_pairs, default_perms
 from .._core.equality.products import Source
 from .._core.equality.tiles import listed, touching
 from .._core.resampling import MAX_PERMS
-from .._data.annotations import Mask
-from .._data.arguments import Seed, check_integer, check_option, generator
-from .._data.docs import shared_docs
-from .._data.gene_pairs import Pairs, pair_names
-from .._data.messages import counted, logger, warn
-from .._data.pair_changes import chosen_genes, count_pairs, required_groupby, stacked
-from .._data.pitfalls import warn_of_few_relabellings
-from .._data.results import check_destination, store
-from .._data.study import Correlation, Covariates, Groups, Label, select
+from .._docs import shared_docs
+from .._gene_sets.pairs import Pairs, pair_names
+from .._messages import counted, logger, warn
+from .._results.storage import check_destination, store
+from .._study.annotations import Mask
+from .._study.pitfalls import warn_of_few_relabellings
+from .._study.study import Correlation, Covariates, Groups, Label, select
+from .._study.tested_genes import chosen_genes, count_pairs, required_groupby, stacked
 
 _MAX_TOP = 10**7
 _COLUMNS = {

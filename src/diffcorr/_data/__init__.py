@@ -1,1 +1,0 @@
-"""AnnData in, AnnData out: comparisons, matrices, gene sets and stored results."""

@@ -1,0 +1,1 @@
+"""Files and tables of gene sets in, positions out."""

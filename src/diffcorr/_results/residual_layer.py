@@ -1,0 +1,51 @@
+"""The layer in which ``mine`` leaves the input without its cliques."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.matrix import Matrix, is_dask
+from .._core.mining.residuals import Removal, without_factors
+from .._messages import some, warn
+from .._study.expression import source
+from .._study.study import Study
+
+
+def residual_layer(
+    study: Study, cliques: Sequence[Sequence[np.ndarray]], most_held: int, rng: np.random.Generator
+) -> Any:
+    """The layer, given the members of each comparison's cliques; ``None`` if there can be none."""
+    adata, matrix = study.adata, study.expression.matrix
+    columns = study.expression.all_genes.get_indexer(pd.Index(np.asarray(adata.var_names, object)))
+    if (columns < 0).any():
+        warn(f"No residual layer is written: `.raw` lacks {some(adata.var_names[columns < 0])}.")
+        return None
+    original = layer = source(adata, study.params["layer"], study.params["use_raw"])
+    if not matrix.in_memory and not is_dask(layer):
+        if find_spec("dask") is None:
+            warn(
+                "No residual layer is written: for a backed file it needs diffcorr's `dask` extra."
+            )
+            return None
+        from anndata.experimental import read_elem_lazy
+
+        original = layer = read_elem_lazy(getattr(layer, "group", layer))
+    for comparison, members in zip(study.comparisons, cliques, strict=True):
+        if members:
+            current = replace(matrix, source=Matrix.whole(layer).source)
+            removals = [
+                Removal.fit(current.take(rows), nuisance, members, most_held, rng)
+                for (_, rows), nuisance in zip(
+                    comparison.sides, study.nuisances(comparison), strict=True
+                )
+            ]
+            layer = without_factors(layer, removals)
+    if layer is original:
+        layer = without_factors(layer, [])
+    return layer if np.array_equal(columns, np.arange(layer.shape[1])) else layer[:, columns]

@@ -1,0 +1,104 @@
+"""Columns of ``.obs`` and ``.var`` as labels, masks and covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._messages import counted, unknown
+
+Mask: TypeAlias = str | np.ndarray | pd.Series | Sequence[bool] | None
+
+_MAX_COVARIATE_LEVELS = 200
+
+
+def column(frame: Any, name: object, where: str = "obs") -> pd.Series:
+    """A column of a data frame, in memory even where the frame is read lazily."""
+    if not isinstance(name, str) or name not in frame.columns:
+        raise unknown(f"column of `.{where}`", name, frame.columns)
+    if isinstance(frame, pd.DataFrame):
+        return frame[name]
+    return frame[[name]].to_memory()[name]
+
+
+def label_text(value: object) -> str:
+    """A group's name: ``1``, ``1.0`` and ``"1"`` are the same group."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def labels(adata: AnnData, name: object) -> tuple[np.ndarray, list[str]]:
+    """Each observation's level number (-1 where it has none), and the levels in their order."""
+    values = pd.Categorical(column(adata.obs, name))
+    merged, levels = pd.factorize(np.array([label_text(c) for c in values.categories], object))
+    return np.append(merged, -1)[values.codes], list(levels)
+
+
+def mask(frame: Any, value: Mask, where: str) -> np.ndarray:
+    """``mask_obs`` or ``mask_var`` as a boolean array over the rows of ``frame``."""
+    if value is None:
+        return np.ones(frame.shape[0], bool)
+    name = f"mask_{where}"
+    values = column(frame, value, where) if isinstance(value, str) else value
+    if isinstance(values, pd.Series):
+        names = frame.index
+        if names.is_unique and len(values) == len(names) and names.isin(values.index).all():
+            values = values.loc[names]
+        if isinstance(values.dtype, pd.BooleanDtype):
+            values = values.fillna(value=False).astype(bool)
+    chosen = np.asarray(values)
+    if chosen.dtype != bool:
+        raise TypeError(
+            f"`{name}` must be a boolean array or the name of a boolean column of `.{where}`, "
+            f"but its values are of type {chosen.dtype}. For a list of names, pass "
+            f"`adata.{where}_names.isin(names)`."
+        )
+    if chosen.shape != (frame.shape[0],):
+        raise ValueError(
+            f"`{name}` has shape {chosen.shape}, but must have {frame.shape[0]} values."
+        )
+    if not chosen.any():
+        raise ValueError(f"`{name}` selects nothing.")
+    return chosen
+
+
+def covariate_matrix(adata: AnnData, names: Sequence[str], rows: np.ndarray) -> np.ndarray:
+    """Covariates of ``rows``: a column for a numeric one, and for each level of any other."""
+    parts = [np.empty((len(rows), 0))]
+    for name in names:
+        values = column(adata.obs, name).iloc[rows]
+        numeric = pd.api.types.is_numeric_dtype(values)
+        numbers = values.to_numpy(float, na_value=np.nan) if numeric else None
+        missing = values.isna().to_numpy() if numbers is None else ~np.isfinite(numbers)
+        if missing.any():
+            raise ValueError(
+                f"Covariate {name!r} is missing or infinite in "
+                f"{counted(int(missing.sum()), 'observation')}. Fill it in, or leave those out "
+                "with `mask_obs`."
+            )
+        parts.append(_indicators(name, values) if numbers is None else numbers[:, None])
+    return np.hstack(parts)
+
+
+def _indicators(name: str, values: pd.Series) -> np.ndarray:
+    codes, levels = pd.factorize(values)
+    if len(levels) > _MAX_COVARIATE_LEVELS:
+        raise ValueError(
+            f"Covariate {name!r} has {len(levels):,} levels, past the limit of "
+            f"{_MAX_COVARIATE_LEVELS}. If it holds numbers, convert it; if it names donors or "
+            "samples, pass it as `sample_key`."
+        )
+    return np.eye(len(levels))[codes]
+
+
+def grouping_columns(adata: AnnData) -> list[str]:
+    """The columns of ``.obs`` that could serve as ``groupby``."""
+    most_levels = min(50, adata.n_obs // 5)
+    return [
+        name for name in adata.obs.columns if 2 <= column(adata.obs, name).nunique() <= most_levels
+    ]

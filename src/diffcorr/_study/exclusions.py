@@ -1,0 +1,56 @@
+"""The record of genes and sets that a tool left out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from .._core.preparation import Group, least_detected
+from .._messages import counted, logger
+
+
+class Exclusions:
+    """Collects what is left out and why, over all comparisons of one call."""
+
+    def __init__(self) -> None:
+        self._reasons: dict[tuple[str, str], dict[str, None]] = {}
+        self._rare: set[str] = set()
+
+    def add(self, kind: str, names: Iterable[str], reason: str) -> None:
+        """Record that ``names``, each a ``"gene"``, ``"gene set"`` or ``"pair"``, are left out."""
+        for name in names:
+            self._reasons.setdefault((kind, name), {})[reason] = None
+
+    def add_sets(self, reasons: Mapping[str, str]) -> None:
+        """Record gene sets, each with its reason."""
+        for name, reason in reasons.items():
+            self.add("gene set", [name], reason)
+
+    def add_filtered(self, genes: pd.Index, group: Group, name: str) -> None:
+        """Record the genes that fail the filter in the group called ``name``."""
+        least = int(np.ceil(least_detected(group.n_obs)))
+        varying = group.finite & ~group.constant
+        self._rare.update(genes[group.finite & group.rare])
+        for failed, reason in (
+            (~group.finite, "NaN or infinity"),
+            (group.finite & group.constant, "constant"),
+            (varying & group.rare, f"off its minimum in fewer than {least} observations"),
+        ):
+            self.add("gene", genes[failed], f"{reason} in {name!r}")
+
+    def report(self) -> pd.DataFrame:
+        """Log one summary line, and return the table to store."""
+        table = pd.DataFrame(
+            [(name, "; ".join(reasons), kind) for (kind, name), reasons in self._reasons.items()],
+            columns=["name", "reason", "kind"],
+        )
+        if len(table):
+            counts = table["kind"].value_counts().sort_index()
+            logger.warning(
+                "Left out %s%s; dc.get.excluded(adata) gives the reasons.",
+                " and ".join(counted(count, kind) for kind, count in counts.items()),
+                f" ({counted(len(self._rare), 'gene')} too rarely detected)" if self._rare else "",
+            )
+        return table

@@ -1,0 +1,96 @@
+"""The options of ``mine``: checked, and settled for each comparison."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._arguments import as_list, check_integer, check_option, check_probability
+from .._core.mining.member_tests import TESTS
+from .._core.mining.settings import SIGNS, Settings
+from .._core.mining.update import FDR_RULES
+from .._core.preparation import MIN_OBS, Group, usable_in_all
+from .._core.resampling import MAX_PERMS
+from .._messages import counted, some, warn
+from .comparisons import Comparison
+from .study import Study
+
+_MIN_OBS_TO_SPLIT = 1000
+_MIN_OBS_UNCALIBRATED = 30
+_MAX_INIT_SIZE = 1000
+
+
+def start_mask(study: Study, init: Iterable[str] | None) -> np.ndarray | None:
+    """The genes of ``init`` as a mask over the study's."""
+    if init is None:
+        return None
+    return np.isin(np.arange(len(study.genes)), study.expression.positions(as_list(init)))
+
+
+def check_settings(settings: Settings, study: Study) -> None:
+    """Refuse options that are out of range or do not fit the study."""
+    check_option("direction", settings.direction, list(SIGNS))
+    check_option("fdr", settings.fdr, FDR_RULES)
+    check_option("test", settings.test, list(TESTS))
+    check_option("calibration", settings.calibration, ("auto", "permutation", "split", "none"))
+    check_integer("init_size", settings.init_size, 2, _MAX_INIT_SIZE)
+    check_integer("n_starts", settings.n_starts, 0)
+    check_integer("min_size", settings.min_size, 2)
+    check_integer("max_cliques", settings.max_cliques, 1)
+    check_integer("max_iter", settings.max_iter, 1)
+    check_integer("n_perms", settings.n_perms, 1, MAX_PERMS)
+    check_integer("max_obs", settings.max_obs, _MIN_OBS_UNCALIBRATED)
+    check_probability("alpha", settings.alpha)
+    check_probability("max_pval", settings.max_pval)
+    if settings.direction == "down" and study.params["groupby"] is None:
+        raise ValueError('`direction="down"` needs a reference, and so a `groupby`.')
+    smallest = min(len(rows) for c in study.comparisons for _, rows in c.sides)
+    if settings.calibration == "split" and study.samples is not None:
+        raise ValueError(
+            '`calibration="split"` treats observations as independent, which `sample_key` says '
+            'they are not. Use `calibration="permutation"`.'
+        )
+    if settings.calibration == "split" and smallest < 2 * MIN_OBS:
+        raise ValueError(
+            f'`calibration="split"` needs {2 * MIN_OBS} observations in each group, but one has '
+            f'{smallest}. Use `calibration="permutation"`.'
+        )
+    if settings.calibration == "none" and smallest < _MIN_OBS_UNCALIBRATED:
+        warn(
+            f"A group has only {smallest} observations; under {_MIN_OBS_UNCALIBRATED}, the search "
+            'with `calibration="none"` often reports false cliques. Use `calibration="auto"`.'
+        )
+
+
+def settings_for(comparison: Comparison, settings: Settings, study: Study) -> Settings:
+    """The settings with ``calibration="auto"`` decided, and one direction for one group."""
+    if not comparison.reference:
+        settings = replace(settings, direction="up")
+    if settings.calibration != "auto":
+        return settings
+    large = all(len(rows) >= _MIN_OBS_TO_SPLIT for _, rows in comparison.sides)
+    return replace(
+        settings, calibration="split" if large and study.samples is None else "permutation"
+    )
+
+
+def check_genes(
+    groups: Sequence[Group], comparison: Comparison, settings: Settings, study: Study
+) -> None:
+    """Refuse a lone comparison whose filter leaves nothing to search; warn of one among many."""
+    usable = usable_in_all(groups)
+    if usable.sum() < settings.min_size:
+        left = counted(int(usable.sum()), "gene")
+        problem = f"Only {left} can be used for {comparison}, fewer than `min_size`"
+    elif settings.init is not None and (usable & settings.init).sum() < 2:
+        problem = f"`init` needs two genes that can be used for {comparison}"
+        if (settings.init & ~usable).any():
+            problem += f", which {some(study.genes[settings.init & ~usable])} cannot"
+    else:
+        return
+    problem += ". A gene must be finite, and vary in enough observations of each group."
+    if len(study.comparisons) == 1:
+        raise ValueError(problem)
+    warn(problem)

@@ -1,0 +1,100 @@
+"""Warnings about input that is valid but gives findings which mislead."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._core.depth import DepthGap, look_like_counts
+from .._core.matrix import Matrix
+from .._core.resampling import Relabellings
+from .._messages import counted, warn
+from .comparisons import Comparison
+
+_GLIMPSE_VALUES = 2**22
+_GLIMPSE_GENES = 2048
+_LEAST_ROWS = 100
+_SIZE_RATIO = 1.3
+
+
+def warn_of_input(matrix: Matrix, comparisons: Sequence[Comparison]) -> None:
+    """Warn, once each, of raw counts and of groups that differ in depth."""
+    values, sides = glimpse(matrix, comparisons)
+    if values.size == 0:
+        return
+    if look_like_counts(values):
+        warn(
+            "The matrix looks like raw counts, in which library size correlates every gene. "
+            "Normalise first, for example with `sc.pp.normalize_total` and `sc.pp.log1p`."
+        )
+    gaps = [
+        (DepthGap.of(values[seen[0]], values[seen[1]], len(c.group_rows), len(c.reference_rows)), c)
+        for c, seen in zip(comparisons, sides, strict=True)
+        if c.reference
+    ]
+    if serious := [(gap, comparison) for gap, comparison in gaps if gap.matters]:
+        gap, comparison = max(serious, key=lambda item: item[0].score)
+        deep, shallow = [name for name, _ in comparison.sides][:: 1 if gap.log_ratio > 0 else -1]
+        others = f", as in {counted(len(serious) - 1, 'other comparison')}" if serious[1:] else ""
+        warn(
+            f"The groups differ in sequencing depth{others}: {deep!r} has "
+            f"{np.expm1(abs(gap.log_ratio)):.0%} more genes detected than {shallow!r}. That alone "
+            "changes correlations, and neither normalisation nor `covariates` undoes it. Run "
+            "`dc.pp.match_depth` on the raw counts, and normalise the layer that it writes."
+        )
+
+
+def glimpse(
+    matrix: Matrix, comparisons: Sequence[Comparison]
+) -> tuple[np.ndarray, list[list[np.ndarray]]]:
+    """Evenly spaced rows and finite genes, few enough to read at no cost, in one pass.
+
+    Also returns, for each side of each comparison, the positions of its rows among them.
+    """
+    genes = _spaced(np.arange(matrix.shape[1]), _GLIMPSE_GENES)
+    most = max(_LEAST_ROWS, _GLIMPSE_VALUES // len(genes) // (2 * len(comparisons)))
+    sides = [[_spaced(rows, most) for _, rows in comparison.sides] for comparison in comparisons]
+    seen = np.unique(np.concatenate([rows for pair in sides for rows in pair]))
+    values = matrix.take(seen, genes).load()
+    positions = [[np.searchsorted(seen, rows) for rows in pair] for pair in sides]
+    return values[:, np.isfinite(values).all(axis=0)], positions
+
+
+def _spaced(positions: np.ndarray, most: int) -> np.ndarray:
+    count = min(most, len(positions))
+    return positions[np.arange(count) * len(positions) // count]
+
+
+def warn_of_unequal_samples(samples: np.ndarray, comparisons: Sequence[Comparison]) -> None:
+    """Warn, once, of a few large samples against many small ones, which are not exchangeable."""
+    for comparison in (c for c in comparisons if c.reference):
+        sizes = {n: np.unique(samples[rows], return_counts=True)[1] for n, rows in comparison.sides}
+        few, many = sorted(sizes, key=lambda name: len(sizes[name]))
+        large, small = np.median(sizes[few]), np.median(sizes[many])
+        if len(sizes[many]) > 2 * len(sizes[few]) and large > _SIZE_RATIO * small and small > 1:
+            warn(
+                f"The groups differ in samples: {few!r} has {len(sizes[few])} of about {large:.0f} "
+                f"observations, and {many!r} has {len(sizes[many])} of about {small:.0f}. A few "
+                "large samples against many small ones can double the rate of false findings. Cut "
+                "them to one size: "
+                f"`mask_obs=adata.obs.groupby(sample_key).cumcount() < {small:.0f}`."
+            )
+            return
+
+
+def warn_of_few_relabellings(
+    relabellings: Relabellings, level: float, comparison: Comparison
+) -> None:
+    """Warn where no permutation p-value can be as small as ``level``."""
+    if relabellings.smallest_pval <= level:
+        return
+    if relabellings.exhaustive:
+        cause = f"The samples allow only {counted(len(relabellings) + 1, 'distinct labelling')}"
+        remedy = "More samples are needed."
+    else:
+        cause, remedy = f"There are only {len(relabellings)} draws", "Raise `n_perms`."
+    warn(
+        f"{cause} for {comparison}, so the smallest possible p-value is "
+        f"{relabellings.smallest_pval:.3g} and nothing can reach {level:g}. {remedy}"
+    )
