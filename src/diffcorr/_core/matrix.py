@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
+from .by_columns import is_csc_file, row_slabs
 from .parallel import Sealed, call_as_task, run_tasks, sending_data
 
 Result = TypeVar("Result")
@@ -36,7 +37,9 @@ def add(left: Any, right: Any) -> Any:
 
 
 def dense(block: Any) -> np.ndarray:
-    """``block`` as a NumPy array."""
+    """``block`` as a NumPy array, with NaN for masked values."""
+    if np.ma.is_masked(block):
+        block = block.astype(np.result_type(block.dtype, np.float32)).filled(np.nan)
     return block.toarray() if sparse.issparse(block) else np.asarray(block)
 
 
@@ -51,6 +54,7 @@ class Matrix:
     """Rows and columns of an array, a CSR matrix, a matrix in a file or a Dask array.
 
     Nothing is read until asked for, and the source is never written to. ``rows`` is increasing.
+    Masked values are read as NaN.
     """
 
     source: Any
@@ -126,10 +130,18 @@ class Matrix:
 
     def _local_parts(self, job: _Job) -> Iterator[Any]:
         step = job.tile_rows * _TILES_PER_TASK
+        if is_csc_file(self.source):
+            job = replace(job, genes=np.arange(len(self.genes)))
+            for offset, slab in row_slabs(self.source, self.rows, self.genes, step):
+                yield from Matrix.whole(slab, self.n_jobs)._in_steps(job, step, offset)
+            return
         if not self.in_memory:  # A file is read by whole rows, however few genes are wanted.
             step = min(step, max(1, _MAX_CHUNK_VALUES // self.source.shape[1]))
-        edges = np.arange(0, len(self.rows), step)
-        tasks = [(int(start), self.rows[start : start + step]) for start in edges]
+        yield from self._in_steps(job, step, 0)
+
+    def _in_steps(self, job: _Job, step: int, offset: int) -> Iterator[Any]:
+        starts = range(0, len(self.rows), step)
+        tasks = [(offset + start, self.rows[start : start + step]) for start in starts]
         return run_tasks(_read_part, (job, self.source), tasks, n_jobs=self.n_jobs, local=True)
 
     def _dask_parts(self, job: _Job) -> list[Any]:
