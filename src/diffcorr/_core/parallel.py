@@ -13,40 +13,15 @@ from itertools import islice
 from typing import Any, Generic, TypeVar
 
 import joblib
-import scipy.linalg  # noqa: F401  (loads the BLAS that Numba calls, so that it is limited too)
-from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
+
+from .blas import single_threaded_blas
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _thread = threading.local()
-
-
-class _SingleThreadedBlas:
-    """Holds BLAS to one thread while any thread is inside; the limit is process-wide."""
-
-    def __init__(self) -> None:
-        self._controller = ThreadpoolController()
-        self._lock = threading.Lock()
-        self._inside = 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._inside == 0:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._inside += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._inside -= 1
-            if self._inside == 0:
-                self._limit.restore_original_limits()
-
-
-#: Products computed inside do not depend on the number of cores, even in their rounding.
-single_threaded_blas = _SingleThreadedBlas()
 
 
 def n_threads(n_jobs: int | None) -> int:
