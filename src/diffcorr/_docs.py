@@ -18,12 +18,16 @@ groups
     The levels of `groupby` to compare with the reference. With two levels, the default is one
     comparison: the second against the first.
 reference
-    The level to compare with, or `"rest"` for all other levels, each centred on its own.""",
+    The level to compare with, a list of levels, or `"rest"` for all other levels. Each pooled
+    level is centred and scaled on its own. For a level that is called "rest", pass `["rest"]`.""",
     "matrix": """\
 layer
     The layer to read instead of `.X`.
 use_raw
-    Whether to read `.raw.X` instead of `.X`.""",
+    Whether to read `.raw.X` instead of `.X`.
+gene_symbols
+    The column of `.var` that holds the genes' names, if `var_names` does not. Arguments and results
+    then use those. A repeated symbol gets a suffix, and a gene without one keeps its name.""",
     "mask_var": """\
 mask_var
     The genes to use: a boolean array, or the name of a boolean column of `.var`.""",
@@ -56,7 +60,7 @@ adata
     The AnnData that holds the result.
 key
     The `key_added` that the tool was run with.""",
-    "subject": """\
+    "focus": """\
 adata
     The AnnData that holds the data and the result.
 genes

@@ -49,3 +49,8 @@ def unknown(what: str, name: object, known: Iterable[object]) -> UnknownNameErro
 def counted(count: int, noun: str) -> str:
     """``"1 gene"``, ``"2 genes"``."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def significant(count: int, total: int, noun: str) -> str:
+    """``"3 of 50 genes significant at an FDR of 0.05"``."""
+    return f"{count:,} of {counted(total, noun)} significant at an FDR of 0.05"

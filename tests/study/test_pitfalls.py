@@ -7,8 +7,9 @@ from support import make_adata, read_data
 
 import diffcorr as dc
 from diffcorr._core.depth import SERIOUS_SCORE, DepthGap
-from diffcorr._study.pitfalls import glimpse
-from diffcorr._study.study import select
+from diffcorr._study.pitfalls import glimpse, warn_of_pitfalls
+from diffcorr._study.selection import Selection
+from diffcorr._study.study import Study
 
 
 def normalised(adata, layer=None):
@@ -20,7 +21,8 @@ def normalised(adata, layer=None):
 
 def check(adata, groupby="group", **options):
     """Issue the warnings that a tool would."""
-    select(adata, groupby, **options).warn_of_pitfalls()
+    study = Study.of(adata, Selection(groupby, **options))
+    warn_of_pitfalls(study, study.comparisons)
 
 
 def unequal(depth=(600, 300), **options):
@@ -120,7 +122,7 @@ def test_few_large_samples_against_many_small_ones_warn_until_cut():
 
 def test_glimpse_is_small_but_sees_all_of_a_small_group():
     values = np.broadcast_to(np.arange(10**5, dtype=np.float32)[:, None], (10**5, 3000))
-    study = select(make_adata(values, group=np.arange(10**5) % 5000 == 7), "group")
+    study = Study.of(make_adata(values, group=np.arange(10**5) % 5000 == 7), Selection("group"))
     seen, ((group, _),) = glimpse(study.expression.matrix, study.comparisons)
     assert seen.size <= 2**22
     np.testing.assert_array_equal(seen[group, 0], np.arange(7, 10**5, 5000))

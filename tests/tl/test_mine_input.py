@@ -11,6 +11,7 @@ from scipy import sparse
 import diffcorr as dc
 from diffcorr._core.matrix import dense
 from diffcorr._results import storage
+from diffcorr._results.encoding import plain
 
 LAYER = "dc_mine_residual"
 
@@ -204,7 +205,7 @@ def test_warnings(adata):
     adata.obs["kind"] = np.repeat(["a", "tiny", "b"], [100, 3, 97])
     with pytest.warns(UserWarning, match=r"tiny \(3\). They are skipped"):
         mine(adata, "kind")
-    assert list(adata.uns["dc_mine"]["comparisons"]["group"]) == ["a", "b"]
+    assert list(dc.get.comparisons(adata)["status"].str.startswith("skipped")) == [0, 0, 1]
     with pytest.warns(UserWarning, match="only 25 observations"):
         mine(adata, mask_obs=np.arange(200) < 125, calibration="none")
     assert dc.get.cliques(adata)["pval"].isna().all()
@@ -244,7 +245,7 @@ def test_results_survive_a_file(adata, round_trip, direction, rng):
     stored = round_trip(adata)
     for getter in (dc.get.cliques, dc.get.clique_genes, dc.get.excluded):
         pd.testing.assert_frame_equal(getter(stored), getter(adata))
-    assert storage.load(stored, "dc_mine").params == storage.load(adata, "dc_mine").params
+    assert plain(stored.uns["dc_mine"]["params"]) == plain(adata.uns["dc_mine"]["params"])
     assert list(stored.var["dc_mine"].cat.codes) == list(adata.var["dc_mine"].cat.codes)
 
 

@@ -12,10 +12,25 @@ SERIOUS_SCORE = 1.5
 _LEAST_ZEROS = 0.2
 _LEAST_Z = 4.0
 
+_MOSTLY = 0.9
+# Logarithms of expression stay under 25, and the skewness of those above 0 under 3.
+_HIGH_AND_SKEWED = ((50, 1), (12, 4))
 
-def look_like_counts(values: np.ndarray) -> bool:
-    """Whether finite ``values`` are whole numbers from 0, and not just 0 and 1."""
-    return bool(values.min() >= 0 and values.max() > 1 and (values == values.round()).all())
+
+def look_unlogged(values: np.ndarray) -> bool:
+    """Whether finite ``values`` are counts, or multiples of counts, and not their logarithms.
+
+    Counts reach higher than any logarithm and have a long right tail. Low ones have neither, and
+    are known by being mostly whole.
+    """
+    positive = values[values > 0]
+    if values.min() < 0 or positive.max(initial=0) <= 1:
+        return False
+    if np.mean(positive == positive.round()) >= _MOSTLY:
+        return True
+    centred = positive - positive.mean()
+    skewness = np.mean(centred**3) / max(centred.std() ** 3, 1e-300)
+    return any(positive.max() > high and skewness > skewed for high, skewed in _HIGH_AND_SKEWED)
 
 
 @dataclass(frozen=True)

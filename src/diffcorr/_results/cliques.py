@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +10,11 @@ import pandas as pd
 from .._core.mining.rounds import Mined
 from .._core.mining.settings import Candidate
 from .._core.mining.summary import SetSummary, summarise
-from .._core.preparation import Group
 from .._study.comparisons import Comparison
-from .._study.study import Study
+from .._study.driver import Visit, tested
+from .._study.expression import Expression
+from .._study.study import Prepared, Study
+from .tables import common_tables, stacked
 
 _CLIQUES = {
     **dict.fromkeys(["clique", "group", "reference", "higher_in"], object),
@@ -26,6 +27,7 @@ _CLIQUES = {
 _MEMBERS = {"clique": object, "gene": object} | dict.fromkeys(
     ["corr_group", "corr_reference", "z", "pval"], float
 )
+_NULL = {"group": object, "reference": object, "evidence": float}
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,17 @@ class Finding:
     means: list[float]
 
 
-def findings(
-    study: Study, comparison: Comparison, groups: Sequence[Group], mined: Mined
-) -> list[Finding]:
+@dataclass(frozen=True)
+class MinedComparison:
+    """One comparison's search, and what it found. Members are positions among the study's genes."""
+
+    mined: Mined
+    findings: list[Finding]
+
+
+def findings(study: Study, prepared: Prepared, mined: Mined) -> list[Finding]:
     """Describe one comparison's cliques and rejected candidates on all its observations."""
+    comparison, groups = prepared.comparison, prepared.groups
     candidates = mined.cliques + mined.rejected
     members = [candidate.members for candidate in candidates]
     summaries = [summarise(group, members) for group in groups]
@@ -55,7 +64,7 @@ def findings(
     ]
 
 
-def clique_tables(found: list[Finding], genes: pd.Index) -> dict[str, pd.DataFrame]:
+def clique_tables(study: Study, found: list[Finding]) -> dict[str, pd.DataFrame]:
     """The tables ``cliques`` and ``members``, best first. Rejected candidates come last."""
     found = sorted(
         found,
@@ -69,64 +78,55 @@ def clique_tables(found: list[Finding], genes: pd.Index) -> dict[str, pd.DataFra
         higher = 0 if candidate.sign > 0 else 1
         missing = np.full(len(candidate.members), np.nan)
         in_group, in_reference = [*(s.correlations for s in finding.summaries), missing][:2]
-        cliques.append(
-            {
-                "clique": name,
-                "group": comparison.group,
-                "reference": comparison.reference,
-                "higher_in": comparison.sides[higher][0],
-                "n_genes": len(candidate.members),
-                "corr_group": in_group.mean(),
-                "corr_reference": in_reference.mean(),
-                "evidence": candidate.evidence,
-                "pval": candidate.pval,
-                "top_obs_share": finding.summaries[higher].top_obs_share,
-                "ended": candidate.ended,
-                "mean_group": finding.means[0],
-                "mean_reference": [*finding.means, np.nan][1],
-                "z_holdout": candidate.z_holdout,
-                "reported": finding.reported,
-            }
-        )
-        columns = (
-            genes[candidate.members],
-            in_group,
-            in_reference,
-            candidate.z,
-            candidate.member_pvals,
-        )
-        members += sorted(
-            ((name, *row) for row in zip(*columns, strict=True)), key=lambda row: -row[4]
-        )
+        row = {
+            "clique": [name],
+            "higher_in": comparison.sides[higher][0],
+            "n_genes": len(candidate.members),
+            "corr_group": in_group.mean(),
+            "corr_reference": in_reference.mean(),
+            "evidence": candidate.evidence,
+            "pval": candidate.pval,
+            "top_obs_share": finding.summaries[higher].top_obs_share,
+            "ended": candidate.ended,
+            "mean_group": finding.means[0],
+            "mean_reference": [*finding.means, np.nan][1],
+            "z_holdout": candidate.z_holdout,
+            "reported": finding.reported,
+        }
+        order = np.argsort(-candidate.z, kind="stable")
+        genes = {
+            "gene": study.genes.to_numpy()[candidate.members],
+            "corr_group": in_group,
+            "corr_reference": in_reference,
+            "z": candidate.z,
+            "pval": candidate.member_pvals,
+        }
+        cliques.append((comparison, row))
+        members.append((comparison, {"clique": name} | {k: v[order] for k, v in genes.items()}))
     return {
-        "cliques": pd.DataFrame(cliques, columns=list(_CLIQUES)).astype(_CLIQUES),
-        "members": pd.DataFrame(members, columns=list(_MEMBERS)).astype(_MEMBERS),
+        "cliques": stacked(study, cliques, _CLIQUES),
+        "members": stacked(study, members, _MEMBERS),
     }
 
 
-def calibration_tables(study: Study, mined: Sequence[Mined]) -> dict[str, pd.DataFrame]:
-    """The tables ``comparisons``, on how each was searched, and ``null``, one row for each draw."""
-    comparisons = pd.DataFrame(
-        {
-            "group": comparison.group,
-            "reference": comparison.reference,
-            "calibration": result.calibration,
-            "n_draws": len(result.null),
-            "n_group": len(comparison.group_rows),
-            "n_reference": len(comparison.reference_rows),
-            "n_group_searched": result.n_searched[0],
-            "n_reference_searched": sum(result.n_searched[1:]),
-        }
-        for comparison, result in zip(study.comparisons, mined, strict=True)
+def search_tables(study: Study, visits: list[Visit[MinedComparison]]) -> dict[str, pd.DataFrame]:
+    """The tables that all tools have, and ``null``, with one row for each draw."""
+    mined = [visit.outcome.value and visit.outcome.value.mined for visit in visits]
+    tables = common_tables(
+        study,
+        visits,
+        n_cliques=[len(m.cliques) if m else 0 for m in mined],
+        n_draws=[len(m.null) if m else 0 for m in mined],
+        n_group_searched=[m.n_searched[0] if m else 0 for m in mined],
+        n_reference_searched=[sum(m.n_searched[1:]) if m else 0 for m in mined],
     )
-    null = comparisons.loc[comparisons.index.repeat(comparisons["n_draws"]), ["group", "reference"]]
-    evidence = np.concatenate([result.null for result in mined])
-    return {"comparisons": comparisons, "null": null.assign(evidence=evidence)}
+    draws = [(comparison, {"evidence": own.mined.null}) for comparison, own in tested(visits)]
+    return tables | {"null": stacked(study, draws, _NULL)}
 
 
-def first_clique(tables: dict[str, pd.DataFrame], genes: pd.Index) -> pd.Categorical:
-    """For each of ``genes``, the first reported clique that holds it."""
-    names = tables["cliques"].query("reported")["clique"]
-    first = tables["members"].drop_duplicates("gene").set_index("gene")["clique"].reindex(genes)
-    categories = pd.Index(list(names), dtype=object)
-    return pd.Categorical.from_codes(categories.get_indexer(first), categories)
+def first_clique(tables: dict[str, pd.DataFrame], data: Expression) -> pd.Categorical:
+    """For each gene of ``adata.var``, the first reported clique that holds it."""
+    categories = pd.Index(list(tables["cliques"].query("reported")["clique"]), dtype=object)
+    first = tables["members"].drop_duplicates("gene").set_index("gene")["clique"]
+    codes = np.append(categories.get_indexer(first.reindex(data.all_genes)), -1)
+    return pd.Categorical.from_codes(codes[data.var_columns], categories)

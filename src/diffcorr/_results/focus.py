@@ -1,4 +1,4 @@
-"""The genes that a plot is about (a clique, a tested set or a list), with their comparison."""
+"""The genes in focus (a clique, a tested set or a list), with their comparison."""
 
 from __future__ import annotations
 
@@ -12,18 +12,21 @@ from anndata import AnnData
 
 from .._arguments import as_list
 from .._core.preparation import Group, usable_in_all
-from .._messages import logger, some, unknown
+from .._messages import UnknownNameError, logger, some, unknown
 from .._study.annotations import label_text
 from .._study.comparisons import Comparison
-from .._study.study import Label, Study, select, stored_arguments
-from .storage import Result, load, stored_keys
+from .._study.driver import large_enough
+from .._study.selection import Label, Selection
+from .._study.study import Study
+from .reading import Result, load, stored_keys
+from .tables import rows_of
 
 _SET_TOOLS = ("mine", "test_equality")
 _TWO_GROUP_TOOLS = (*_SET_TOOLS, "test_pairs", "test_genes")
 
 
 @dataclass(frozen=True)
-class Subject:
+class Focus:
     """Named genes in one comparison; ``genes`` are positions among the study's."""
 
     title: str
@@ -39,14 +42,14 @@ class Subject:
 
     def groups(self, genes: np.ndarray | None) -> list[Group]:
         """Each side of the comparison, prepared as the tool prepared it."""
-        return self.study.groups(self.comparison, genes)
+        return self.study.prepare(self.comparison, genes).groups
 
     def correlations(self, genes: np.ndarray) -> list[np.ndarray]:
         """Each side's correlation matrix of ``genes``."""
         return [group.reduce(_products, None) / group.n_obs for group in self.groups(genes)]
 
 
-def subject(
+def focus(
     adata: AnnData,
     genes: str | Iterable[str] | None,
     *,
@@ -54,30 +57,30 @@ def subject(
     group: Label | None,
     most_genes: int | None = None,
     **overrides: Any,
-) -> Subject:
+) -> Focus:
     """Find a clique or set by name, the best one for ``None``, or take a list of genes.
 
-    Without ``key``, the latest result that knows the name is read. ``overrides`` replace the
-    stored arguments where they are not ``None``; a list needs no result if they hold ``groupby``.
+    Without ``key``, the latest result that knows the name is read. ``overrides`` replace fields of
+    the stored selection where they are not ``None``; a list needs no result with a ``groupby``.
     """
     overrides = {name: value for name, value in overrides.items() if value is not None}
     keys = stored_keys(adata, *_TWO_GROUP_TOOLS)[::-1] if key is None else [key]
     results = [load(adata, name) for name in keys]
     if genes is None or isinstance(genes, str):
-        result, title, members = _stored_set(results, genes, group)
-        study = select(adata, **stored_arguments(adata, result.params) | overrides)
-        comparison = study.comparison(*members[["group", "reference"]].iloc[0])
-        names, ordered = list(members["gene"]), result.tool == "mine"
+        result, best, names = _stored_set(results, genes, group)
+        study = Study.of(adata, _overridden(result.selection(adata), overrides))
+        title, comparison = best["name"], study.comparison(result.key_of(best))
+        names, ordered = _still_there(names, study, title), result.tool == "mine"
     else:
-        study = select(adata, **_arguments_for_list(adata, results, group, overrides))
+        study = Study.of(adata, _selection_for_list(adata, results, group, overrides))
         title, names, ordered = "", list(dict.fromkeys(as_list(genes))), True
-        comparison = study.comparisons[0]
+        comparison = ([c for c in study.comparisons if not c.too_small] or large_enough(study))[0]
     if most_genes is not None and len(names) > most_genes:
         raise ValueError(
             f"This plot is limited to {most_genes:,} genes, but {title or 'the list'} has "
             f"{len(names):,}. Pass a list of fewer, such as the first of `dc.get.clique_genes`."
         )
-    found = Subject(title, study, comparison, study.expression.positions(names), ordered)
+    found = Focus(title, study, comparison, study.expression.positions(names), ordered)
     usable = usable_in_all(found.groups(found.genes))
     if not usable.all():
         logger.warning(
@@ -90,24 +93,29 @@ def subject(
 
 def _stored_set(
     results: list[Result], name: str | None, group: Label | None
-) -> tuple[Result, str, pd.DataFrame]:
+) -> tuple[Result, pd.Series, list[str]]:
+    """The result that holds the set, the set's row, and its genes."""
     known: list[str] = []
-    found: list[tuple[Result, str, pd.DataFrame]] = []
+    found = []
     with_sets = [result for result in results if result.tool in _SET_TOOLS]
     for result in with_sets:
         ranking, members = _sets(result)
-        if group is not None:
-            ranking = ranking[ranking["group"] == label_text(group)]
+        try:
+            ranking = rows_of(ranking, ranking, group)
+        except UnknownNameError:
+            continue
         matches = ranking[ranking["reported"] if name is None else ranking["name"] == name]
         if len(matches):
-            best = matches.iloc[0]
-            rows = (members["name"] == best["name"]) & (members["group"] == best["group"])
-            found.append((result, best["name"], members[rows]))
+            best, shared = matches.iloc[0], members.columns.intersection(["name", "by", "group"])
+            own = (members[shared] == best[shared]).all(axis=1)
+            found.append((result, best, list(members.loc[own, "gene"])))
         known += list(ranking["name"])
     if found:
-        result, title, _ = found[0]
+        result, best, _ = found[0]
         if len(with_sets if name is None else found) > 1:
-            logger.warning("Drawing %r of %r; pass `key` for another result.", title, result.key)
+            logger.warning(
+                "Drawing %r of %r; pass `key` for another result.", best["name"], result.key
+            )
         return found[0]
     where = "" if group is None else f" of group {label_text(group)!r}"
     if name is not None:
@@ -122,22 +130,37 @@ def _sets(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A result's sets, best first, and their members, with the same columns for both tools."""
     members = result.table("members").rename(columns={"clique": "name", "gene_set": "name"})
     if result.tool == "mine":
-        ranking = result.table("cliques").rename(columns={"clique": "name"})
-        return ranking, members.merge(ranking[["name", "group", "reference"]], on="name")
+        return result.table("cliques").rename(columns={"clique": "name"}), members
     ranking = result.table("equality").rename(columns={"gene_set": "name"})
     return ranking.sort_values("pval", kind="stable").assign(reported=True), members
 
 
-def _arguments_for_list(
+def _still_there(names: list[str], study: Study, title: str) -> list[str]:
+    if gone := [name for name in names if name not in study.genes]:
+        logger.warning(
+            "Left out of %r, since they are no longer in the data: %s.", title, some(gone)
+        )
+    if len(names) - len(gone) < 2:
+        raise ValueError(f"Fewer than two genes of {title!r} are left in the data.")
+    return [name for name in names if name in study.genes]
+
+
+def _overridden(selection: Selection, overrides: dict[str, Any]) -> Selection:
+    if overrides.get("groupby", selection.groupby) != selection.groupby:
+        selection = replace(selection, levels=None)
+    return replace(selection, **overrides)
+
+
+def _selection_for_list(
     adata: AnnData, results: list[Result], group: Label | None, overrides: dict[str, Any]
-) -> dict[str, Any]:
+) -> Selection:
     if not results and "groupby" not in overrides:
         raise ValueError("There is no result to take the groups from. Pass `groupby`.")
-    stored = stored_arguments(adata, results[0].params) if results else {}
-    if overrides.get("groupby", stored.get("groupby")) != stored.get("groupby"):
-        stored = {}
-    chosen = {} if group is None else {"groups": [group]}
-    return stored | {"mask_var": None} | chosen | overrides
+    stored = results[0].selection(adata) if results else Selection()
+    if overrides.get("groupby", stored.groupby) != stored.groupby:
+        stored = Selection(gene_symbols=None if stored.use_raw else stored.gene_symbols)
+    groups = stored.groups if group is None else (label_text(group),)
+    return replace(stored, mask_var=None, groups=groups, **overrides)
 
 
 def _products(_: None, tile: np.ndarray, __: slice) -> np.ndarray:

@@ -1,62 +1,55 @@
-"""What ``test_equality`` takes from an earlier ``mine``, and what it must say of its cliques."""
+"""What a later tool takes from an earlier ``mine``, and what it must say of its cliques."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from anndata import AnnData
 
 from .._messages import logger, some
-from .._study.study import Study, stored_arguments
-from .._study.tested_genes import required_groupby
-from .storage import load, stored_keys
+from .._study.annotations import required_groupby
+from .._study.selection import Selection
+from .reading import IncompleteResultError, load, stored_keys
 
-# Arguments that are taken from `mine` together, unless one of them is off these defaults.
-_INHERITED: tuple[dict[str, Any], ...] = (
-    {"groups": "all", "reference": "rest"},
-    {"layer": None, "use_raw": False},
-    {"mask_obs": None},
-    {"sample_key": None},
-    {"covariates": None},
-    {"correlation": "pearson"},
-)
+# Every shared argument is inherited on its own, except these: together, or not at all.
+_TOGETHER = (("groups", "reference", "levels"), ("layer", "use_raw"))
+_NOT_INHERITED = ("mask_var",)
 
 
-def from_last_mine(adata: AnnData, given: dict[str, Any]) -> dict[str, Any]:
-    """The last `mine`'s ``groupby``, and its values of what is ``given`` at the defaults."""
+def inherited(adata: AnnData, given: Selection) -> Selection:
+    """``given`` if it has a ``groupby``; else the last `mine`'s values for all left at default."""
+    if given.groupby is not None:
+        return given
     keys = stored_keys(adata, "mine")
-    mined = stored_arguments(adata, load(adata, keys[-1]).params) if keys else {"groupby": None}
+    mined = load(adata, keys[-1]).selection(adata) if keys else Selection()
     cause = "the last `dc.tl.mine` mined one group" if keys else "`dc.tl.mine` has not been run"
-    taken: dict[str, Any] = {
-        "groupby": required_groupby(adata, mined["groupby"], f", since {cause}")
-    }
-    for defaults in _INHERITED:
-        if all(_is_default(given[name], value) for name, value in defaults.items()):
-            taken |= {
-                name: mined[name]
-                for name, value in defaults.items()
-                if not _is_default(mined[name], value) and not _is_default(mined[name], [])
-            }
+    required_groupby(adata, mined.groupby, f", since {cause}")
+    blocked = {*_NOT_INHERITED, *_off_default(given)}
+    blocked.update(*(names for names in _TOGETHER if blocked.intersection(names)))
+    taken = {name: value for name, value in _off_default(mined).items() if name not in blocked}
     shown = (
         f"{name}={'<array>' if isinstance(value, np.ndarray) else repr(value)}"
-        for name, value in taken.items()
+        for name, value in mined.arguments().items()
+        if name in taken and name != "levels"
     )
     logger.warning("Using the comparison of %r: %s.", keys[-1], ", ".join(shown))
-    return taken
+    return replace(given, **taken)
 
 
-def log_if_mined(adata: AnnData, sets: dict[str, list[str]], study: Study) -> None:
+def log_if_mined(adata: AnnData, sets: dict[str, list[str]], selection: Selection) -> None:
     """Say so where a set is a clique mined with this ``groupby`` from these observations."""
     for key in stored_keys(adata, "mine"):
-        mined = load(adata, key)
-        if mined.params["groupby"] != study.params["groupby"] or not np.array_equal(
-            mined.params["mask_obs"], study.params["mask_obs"]
-        ):
+        try:
+            result = load(adata, key)
+            mined, members = result.selection(adata), result.table("members")
+        except IncompleteResultError:
             continue
-        cliques = {
-            frozenset(genes) for _, genes in mined.table("members").groupby("clique")["gene"]
-        }
+        masks: list[Any] = [mined.mask_obs, selection.mask_obs]
+        if mined.groupby != selection.groupby or not np.array_equal(*masks):
+            continue
+        cliques = {frozenset(genes) for _, genes in members.groupby("clique")["gene"]}
         if names := [name for name, genes in sets.items() if frozenset(genes) in cliques]:
             logger.warning(
                 "%s came from %r. On the observations they were mined from, their p-values here "
@@ -67,5 +60,10 @@ def log_if_mined(adata: AnnData, sets: dict[str, list[str]], study: Study) -> No
             return
 
 
-def _is_default(value: object, default: object) -> bool:
-    return isinstance(value, type(default)) and value == default
+def _off_default(selection: Selection) -> dict[str, Any]:
+    defaults = vars(Selection())
+    return {
+        name: value
+        for name, value in vars(selection).items()
+        if not (isinstance(value, type(defaults[name])) and value == defaults[name])
+    }

@@ -8,25 +8,28 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._core.matrix import Matrix, is_dask
 from .._core.mining.residuals import Removal, without_factors
 from .._messages import some, warn
+from .._study.comparisons import Comparison
 from .._study.expression import source
 from .._study.study import Study
 
 
 def residual_layer(
-    study: Study, cliques: Sequence[Sequence[np.ndarray]], most_held: int, rng: np.random.Generator
+    study: Study,
+    cliques: Sequence[tuple[Comparison, list[np.ndarray]]],
+    most_held: int,
+    rng: np.random.Generator,
 ) -> Any:
     """The layer, given the members of each comparison's cliques; ``None`` if there can be none."""
     adata, matrix = study.adata, study.expression.matrix
-    columns = study.expression.all_genes.get_indexer(pd.Index(np.asarray(adata.var_names, object)))
+    columns = study.expression.var_columns
     if (columns < 0).any():
         warn(f"No residual layer is written: `.raw` lacks {some(adata.var_names[columns < 0])}.")
         return None
-    original = layer = source(adata, study.params["layer"], study.params["use_raw"])
+    original = layer = source(adata, study.selection.layer, study.selection.use_raw)
     if not matrix.in_memory and not is_dask(layer):
         if find_spec("dask") is None:
             warn(
@@ -36,7 +39,7 @@ def residual_layer(
         from anndata.experimental import read_elem_lazy
 
         original = layer = read_elem_lazy(getattr(layer, "group", layer))
-    for comparison, members in zip(study.comparisons, cliques, strict=True):
+    for comparison, members in cliques:
         if members:
             current = replace(matrix, source=Matrix.whole(layer).source)
             removals = [

@@ -1,37 +1,20 @@
-"""Results in ``adata.uns``: written all at once, and read back the same from memory or disk."""
+"""Writing a result into an AnnData: all at once, and over nothing of the user's unseen."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
-from numbers import Integral
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from anndata import AnnData, ImplicitModificationWarning
 
-from .._messages import UnknownNameError, some
-
-#: The version of the stored layout. Raising it needs a migration in :func:`load`.
-FORMAT = 1
-
-_HEADER = ("format", "tool", "serial")
-
-
-@dataclass(frozen=True)
-class Result:
-    """One tool's stored result."""
-
-    key: str
-    tool: str
-    params: dict[str, Any]
-    _entry: Mapping[str, Any]
-
-    def table(self, name: str) -> pd.DataFrame:
-        """A copy of one of its tables."""
-        return _plain_table(self._entry[name])
+from .._messages import warn
+from .._study.selection import Selection
+from .encoding import storable, storable_table
+from .formats import FORMAT
+from .reading import load, next_serial, stored_keys
 
 
 def check_destination(adata: AnnData, key_added: object, copy: bool = False) -> None:
@@ -53,33 +36,62 @@ def check_destination(adata: AnnData, key_added: object, copy: bool = False) -> 
         )
 
 
+def name_in(slot: str, key: str) -> str:
+    """The name under which the result ``key`` writes into a slot of the AnnData."""
+    return f"{key}_residual" if slot == "layers" else key
+
+
 def store(
     adata: AnnData,
     key: str,
     *,
     tool: str,
-    params: Mapping[str, Any],
+    selection: Selection,
+    options: Mapping[str, Any],
     tables: Mapping[str, pd.DataFrame],
-    obs: Mapping[str, Any] | None = None,
-    var: Mapping[str, Any] | None = None,
-    layers: Mapping[str, Any] | None = None,
+    slots: Mapping[str, Any] | None = None,
     copy: bool,
 ) -> AnnData | None:
     """Write a finished result, and return what the tool returns.
 
-    A value of ``None`` in ``obs``, ``var`` or ``layers`` removes what an earlier run left there.
+    ``slots`` holds a value for any of ``obs``, ``var`` and ``layers``. What an earlier result under
+    ``key`` left in the others is removed, unless it is this call's input.
     """
-    earlier = [entry["serial"] for name, entry in _entries(adata).items() if name != key]
+    values = {slot: value for slot, value in (slots or {}).items() if value is not None}
     entry = {
         "format": FORMAT,
         "tool": tool,
-        "serial": int(max(earlier, default=0)) + 1,
-        "params": {name: _storable(value) for name, value in params.items()},
-        **{name: _storable_table(table) for name, table in tables.items()},
+        "serial": next_serial(adata, key),
+        "params": storable(selection.stored(adata) | dict(options)),
+        "wrote": storable(["uns", *values]),
+        **{name: storable_table(table) for name, table in tables.items()},
     }
+    own = _written_before(adata, key)
+    warn_of_overwriting(adata, {s: name_in(s, key) for s in ("uns", *values) if s not in own})
+    if selection.layer == name_in("layers", key):
+        own.discard("layers")
+    changes = dict.fromkeys(sorted(own - {"uns"})) | values | {"uns": entry}
     target = adata.copy() if copy else adata
-    write(target, layers=layers or {}, obs=obs or {}, var=var or {}, uns={key: entry})
+    write(target, **{slot: {name_in(slot, key): value} for slot, value in changes.items()})
     return target if copy else None
+
+
+def warn_of_overwriting(adata: AnnData, names: Mapping[str, str]) -> None:
+    """Warn, once, of those ``names``, each in its slot, that exist."""
+    taken = [f"`.{s}[{name!r}]`" for s, name in names.items() if name in getattr(adata, s)]
+    if taken:
+        warn(
+            f"The result overwrites {' and '.join(taken)}, which no earlier run under this key "
+            "wrote. Give another `key_added` to keep both."
+        )
+
+
+def _written_before(adata: AnnData, key: str) -> set[str]:
+    if key not in stored_keys(adata):
+        return set()
+    with suppress(ValueError):  # An incomplete result, or one of a newer format.
+        return {"uns", *load(adata, key).wrote}
+    return {"uns"}
 
 
 def write(adata: AnnData, **slots: Mapping[str, Any]) -> None:
@@ -99,92 +111,8 @@ def write(adata: AnnData, **slots: Mapping[str, Any]) -> None:
             raise
 
 
-def load(adata: AnnData, key: str, tool: str | None = None) -> Result:
-    """The result under ``key``, which must be of ``tool`` if one is named."""
-    entries = _entries(adata)
-    keys = [name for name, entry in entries.items() if tool in (None, entry["tool"])]
-    if key not in keys:
-        if key in entries:
-            hint = f"It is that of `dc.tl.{entries[key]['tool']}`."
-        elif keys:
-            hint = f"Pass `key=` one of {some(keys)}."
-        else:
-            hint = f"Run `dc.tl.{tool}` first." if tool else "Run a tool of `dc.tl` first."
-        owner = f"`dc.tl.{tool}`" if tool else "diffcorr"
-        raise UnknownNameError(f"`adata.uns[{key!r}]` holds no result of {owner}. {hint}")
-    entry = entries[key]
-    if entry["format"] > FORMAT:
-        raise ValueError(
-            f"`adata.uns[{key!r}]` has format {entry['format']}, from a newer diffcorr; this one "
-            f"reads up to {FORMAT}. Upgrade the package."
-        )
-    params = {name: _plain(value) for name, value in entry["params"].items()}
-    return Result(key, str(entry["tool"]), params, entry)
-
-
-def stored_keys(adata: AnnData, *tools: str) -> list[str]:
-    """The keys of the results of ``tools`` (of all tools by default), oldest first."""
-    entries = _entries(adata)
-    keys = [name for name, entry in entries.items() if not tools or entry["tool"] in tools]
-    return sorted(keys, key=lambda name: entries[name]["serial"])
-
-
-def _entries(adata: AnnData) -> dict[str, Mapping[str, Any]]:
-    return {
-        name: {**entry, **{field: _plain(entry[field]) for field in _HEADER}}
-        for name, entry in adata.uns.items()
-        if isinstance(entry, Mapping) and {"params", *_HEADER} <= set(entry)
-    }
-
-
 def _set(adata: AnnData, slot: str, name: str, value: Any) -> None:
     if value is not None:
         getattr(adata, slot)[name] = value
     elif name in getattr(adata, slot):
         del getattr(adata, slot)[name]
-
-
-def _storable(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, Integral) and abs(int(value)) >= 2**63:
-        return str(value)
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, Mapping):
-        return {name: _storable(item) for name, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray | pd.Index):
-        array = np.asarray(value)
-        return array.astype(str).astype(object) if array.dtype.kind in "OUT" else array
-    return type(value).__name__  # A generator or seed sequence: its state is not kept.
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {name: _plain(item) for name, item in value.items()}
-    return np.asarray(value).tolist() if hasattr(value, "__array__") else value
-
-
-def _storable_table(table: pd.DataFrame) -> pd.DataFrame:
-    """Text as categories of plain strings, which every supported anndata writes, even empty."""
-    columns = {}
-    for name, values in table.items():
-        if pd.api.types.is_numeric_dtype(values):
-            columns[name] = values.to_numpy()
-        else:
-            codes, texts = pd.factorize(values.to_numpy(object))
-            categories = pd.Index(list(texts) or [""], dtype=object)
-            columns[name] = pd.Categorical.from_codes(codes, categories)
-    return pd.DataFrame(columns)
-
-
-def _plain_table(table: Any) -> pd.DataFrame:
-    if not isinstance(table, pd.DataFrame):
-        table = table.to_memory()
-    columns = {
-        name: np.array(values)
-        if pd.api.types.is_numeric_dtype(values)
-        else values.astype(str).array
-        for name, values in table.items()
-    }
-    return pd.DataFrame(columns)

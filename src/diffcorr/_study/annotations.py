@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._messages import counted, unknown
+from .._messages import counted, some, unknown
 
 Mask: TypeAlias = str | np.ndarray | pd.Series | Sequence[bool] | None
 
@@ -32,11 +32,26 @@ def label_text(value: object) -> str:
     return str(value)
 
 
-def labels(adata: AnnData, name: object) -> tuple[np.ndarray, list[str]]:
-    """Each observation's level number (-1 where it has none), and the levels in their order."""
+def find_level(name: str, levels: Sequence[str]) -> str | None:
+    """The level called ``name``, also where a column of whole floats was cast to text since."""
+    spellings = (name, f"{name}.0", name.removesuffix(".0"))
+    return next((spelling for spelling in spellings if spelling in levels), None)
+
+
+def labels(
+    adata: AnnData, name: object, known: Sequence[str] | None = None
+) -> tuple[np.ndarray, list[str]]:
+    """Each observation's level number (-1 where it has none), and the levels in their order.
+
+    If the levels are ``known``, they keep those numbers, and any other counts as no label.
+    """
     values = pd.Categorical(column(adata.obs, name))
-    merged, levels = pd.factorize(np.array([label_text(c) for c in values.categories], object))
-    return np.append(merged, -1)[values.codes], list(levels)
+    merged, found = pd.factorize(np.array([label_text(c) for c in values.categories], object))
+    levels = list(found)
+    if known is not None:
+        numbers = {find_level(level, levels): code for code, level in enumerate(known)}
+        merged, levels = np.array([numbers.get(level, -1) for level in levels])[merged], list(known)
+    return np.append(merged, -1)[values.codes], levels
 
 
 def mask(frame: Any, value: Mask, where: str) -> np.ndarray:
@@ -65,6 +80,11 @@ def mask(frame: Any, value: Mask, where: str) -> np.ndarray:
     if not chosen.any():
         raise ValueError(f"`{name}` selects nothing.")
     return chosen
+
+
+def stored_as(given: Mask, chosen: np.ndarray) -> Mask:
+    """A mask as a selection keeps it: by its column's name, or else as a plain array."""
+    return given if given is None or isinstance(given, str) else chosen
 
 
 def covariate_matrix(adata: AnnData, names: Sequence[str], rows: np.ndarray) -> np.ndarray:
@@ -96,9 +116,13 @@ def _indicators(name: str, values: pd.Series) -> np.ndarray:
     return np.eye(len(levels))[codes]
 
 
-def grouping_columns(adata: AnnData) -> list[str]:
-    """The columns of ``.obs`` that could serve as ``groupby``."""
-    most_levels = min(50, adata.n_obs // 5)
-    return [
-        name for name in adata.obs.columns if 2 <= column(adata.obs, name).nunique() <= most_levels
-    ]
+def required_groupby(adata: AnnData, groupby: str | None, cause: str = "") -> str:
+    """``groupby``, or an error that lists the columns of ``.obs`` which could serve."""
+    if groupby is not None:
+        return groupby
+    most = min(50, adata.n_obs // 5)
+    names = [name for name in adata.obs.columns if 2 <= column(adata.obs, name).nunique() <= most]
+    raise ValueError(
+        f"`groupby` is needed{cause}. Columns of `.obs` that could serve: "
+        f"{some(names, 10) or 'none'}."
+    )

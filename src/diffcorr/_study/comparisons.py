@@ -4,99 +4,106 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arguments import as_list
 from .._core.preparation import MIN_OBS
-from .._messages import counted, some, unknown, warn
-from .annotations import label_text
+from .._messages import some, unknown
+from .annotations import find_level
+from .selection import Selection
 
-REST = "rest"
 
+class ComparisonKey(NamedTuple):
+    """What names a comparison. Any text is a name; only ``None`` means that there is none."""
 
-@dataclass(frozen=True)
-class Comparison:
-    """A group against a reference: their names, and their rows of the AnnData."""
-
+    #: The level of ``by`` within which the groups are compared.
+    by: str | None
     group: str
-    reference: str
+    reference: str | None
+
+    def __str__(self) -> str:
+        sides = f"{self.group!r} against {self.reference!r}"
+        within = "" if self.by is None else f" in {self.by!r}"
+        return ("all observations" if self.reference is None else sides) + within
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A group against a reference, as rows of the AnnData."""
+
+    key: ComparisonKey
     group_rows: np.ndarray
     reference_rows: np.ndarray
 
     def __str__(self) -> str:
-        return (
-            f"{self.group!r} against {self.reference!r}" if self.reference else "all observations"
-        )
+        return str(self.key)
 
     @property
     def sides(self) -> list[tuple[str, np.ndarray]]:
         """The name and rows of the group and, where there is one, of the reference."""
-        sides = [(self.group, self.group_rows), (self.reference, self.reference_rows)]
-        return sides if self.reference else sides[:1]
+        _, group, reference = self.key
+        other = [] if reference is None else [(reference, self.reference_rows)]
+        return [(group, self.group_rows), *other]
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The group's rows, then the reference's."""
+        return np.concatenate([self.group_rows, self.reference_rows])
+
+    @property
+    def too_small(self) -> dict[str, int]:
+        """The sizes of the sides that have too few observations."""
+        return {name: len(rows) for name, rows in self.sides if len(rows) < MIN_OBS}
 
 
-def one_group(rows: np.ndarray) -> Comparison:
-    """All of ``rows``, with no reference."""
-    if len(rows) < MIN_OBS:
-        raise ValueError(
-            f"There are {counted(len(rows), 'observation')}; at least {MIN_OBS} are needed."
-        )
-    return Comparison("all", "", rows, rows[:0])
-
-
-def comparisons(
-    codes: np.ndarray, levels: Sequence[str], groupby: str, groups: Any, reference: Any
-) -> list[Comparison]:
+def comparisons(codes: np.ndarray, levels: Sequence[str], selection: Selection) -> list[Comparison]:
     """The comparisons asked for. ``codes`` is -1 for an observation that takes no part."""
-    counts = np.bincount(codes[codes >= 0], minlength=len(levels))
-    present = {level: code for code, level in enumerate(levels) if counts[code]}
+    groupby = selection.groupby
+    if groupby is None:
+        if selection.groups is not None or selection.reference is not None:
+            raise ValueError(
+                "`groups` and `reference` need a `groupby`; use `mask_obs` to pick one group."
+            )
+        rows = np.flatnonzero(codes >= 0)
+        return [Comparison(ComparisonKey(None, "all", None), rows, rows[:0])]
+    present = {levels[code]: code for code in np.unique(codes[codes >= 0])}
     if len(present) < 2:
         raise ValueError(
             f"`{groupby}` needs at least two groups among the selected observations, but has "
             f"{some(present) or 'none'}."
         )
 
-    def level_of(value: object) -> str:
-        level = label_text(value)
-        if level in levels and level not in present:
-            raise ValueError(f"Group {level!r} of `{groupby}` has no selected observations.")
-        if level not in present:
-            raise unknown(f"group of `{groupby}`", value, present)
-        return level
+    def checked(names: Sequence[str], argument: str) -> list[str]:
+        if not names:
+            raise ValueError(f"`{argument}` names no group.")
+        for name in names:
+            if (level := find_level(name, levels)) is None:
+                raise unknown(f"group of `{groupby}`", name, present)
+            # A stored selection may be restored on a subset.
+            if level not in present and selection.levels is None:
+                raise ValueError(f"Group {level!r} of `{groupby}` has no selected observations.")
+        return list(dict.fromkeys(str(find_level(name, levels)) for name in names))
 
-    against = None if isinstance(reference, str) and reference == REST else level_of(reference)
-    if isinstance(groups, str) and groups == "all":
-        chosen = list(present)[1:] if len(present) == 2 and against is None else list(present)
+    against = None if selection.reference is None else checked(selection.reference, "reference")
+    # The stored levels name the comparisons even if some are gone.
+    every = list(present if selection.levels is None else levels)
+    if selection.groups is not None:
+        chosen = checked(selection.groups, "groups")
     else:
-        chosen = list(dict.fromkeys(level_of(group) for group in as_list(groups)))
-    chosen = [level for level in chosen if level != against]
+        chosen = every[1:] if len(every) == 2 and against is None else every
+    chosen = [level for level in chosen if level not in (against or [])]
     if not chosen:
         raise ValueError("`groups` names no group other than the `reference`.")
 
     found = []
     for level in chosen:
-        others = [other for other in present if other != level and against in (None, other)]
-        name = others[0] if len(others) == 1 else REST
-        in_reference = np.isin(codes, [present[other] for other in others])
-        found.append(
-            Comparison(
-                level, name, np.flatnonzero(codes == present[level]), np.flatnonzero(in_reference)
-            )
+        others = against or [other for other in every if other != level]
+        pooled = "rest" if level != "rest" else "all others"
+        name = " + ".join(others) if against or len(others) == 1 else pooled
+        in_group, in_reference = (
+            np.flatnonzero(np.isin(codes, [levels.index(one) for one in side]))
+            for side in ([level], others)
         )
-    return _large_enough(found, groupby)
-
-
-def _large_enough(found: list[Comparison], groupby: str) -> list[Comparison]:
-    small = {name: len(rows) for c in found for name, rows in c.sides if len(rows) < MIN_OBS}
-    kept = [c for c in found if all(len(rows) >= MIN_OBS for _, rows in c.sides)]
-    sizes = some((f"{name} ({size})" for name, size in small.items()), 8).replace("'", "")
-    problem = (
-        f"A group needs at least {MIN_OBS} observations; of `{groupby}`, these have fewer: {sizes}."
-    )
-    if not kept:
-        raise ValueError(problem)
-    if small:
-        warn(f"{problem} They are skipped.")
-    return kept
+        found.append(Comparison(ComparisonKey(None, level, name), in_group, in_reference))
+    return found

@@ -28,7 +28,7 @@ class Exclusions:
         for name, reason in reasons.items():
             self.add("gene set", [name], reason)
 
-    def add_filtered(self, genes: pd.Index, group: Group, name: str) -> None:
+    def add_filtered(self, genes: np.ndarray, group: Group, name: str) -> None:
         """Record the genes that fail the filter in the group called ``name``."""
         least = int(np.ceil(least_detected(group.n_obs)))
         varying = group.finite & ~group.constant

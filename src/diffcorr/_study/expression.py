@@ -13,21 +13,26 @@ from anndata import AnnData
 from .._arguments import check_n_jobs
 from .._core.matrix import Matrix
 from .._messages import some, unknown
-from .annotations import Mask, mask
+from .annotations import Mask, label_text, mask
+from .gene_names import gene_names, var_columns
+from .selection import Selection
 
 
 @dataclass(frozen=True)
 class Expression:
-    """All observations of the chosen matrix, over the genes that ``mask_var`` keeps."""
+    """All observations of the chosen matrix, over the named genes that ``mask_var`` keeps."""
 
     matrix: Matrix
     genes: pd.Index
-    #: The matrix's genes before ``mask_var``.
+    #: The name of each column of the source, and those that stand in for a missing one.
     all_genes: pd.Index
+    nameless: pd.Index
+    #: The source's column of each gene of ``adata.var``, or -1.
+    var_columns: np.ndarray
 
     def positions(self, names: Iterable[object]) -> np.ndarray:
         """Where each named gene stands in :attr:`genes`; an unknown one is an error."""
-        wanted = [str(name) for name in names]
+        wanted = [label_text(name) for name in names]
         positions = self.genes.get_indexer(wanted)
         for missing in np.flatnonzero(positions < 0)[:1]:
             if wanted[missing] in self.all_genes:
@@ -36,29 +41,22 @@ class Expression:
         return positions
 
 
-def expression(
-    adata: AnnData,
-    *,
-    layer: str | None = None,
-    use_raw: bool = False,
-    mask_var: Mask = None,
-    n_jobs: int | None = None,
-) -> Expression:
+def expression(adata: AnnData, selection: Selection, n_jobs: int | None = None) -> Expression:
     """Select the matrix without reading it."""
     check_n_jobs(n_jobs)
-    values = source(adata, layer, use_raw)
-    var = adata.raw.var if use_raw else adata.var
-    names = pd.Index(np.asarray(var.index, object))
-    if not names.is_unique:
-        raise ValueError(
-            f"Gene names are repeated: {some(names[names.duplicated()].unique())}. Call "
-            f"`adata.var_names_make_unique()` first{', before setting `.raw`' if use_raw else ''}."
-        )
+    use_raw, mask_var = selection.use_raw, selection.mask_var
+    values = source(adata, selection.layer, use_raw)
+    names, nameless = gene_names(adata, use_raw, selection.gene_symbols)
+    columns = var_columns(adata, use_raw, names)
     if use_raw and _speaks_of_var(adata, mask_var):
-        chosen = names.isin(adata.var_names[mask(adata.var, mask_var, "var")])
+        chosen = np.isin(np.arange(len(names)), columns[mask(adata.var, mask_var, "var")])
     else:
-        chosen = mask(var, mask_var, "var")
-    return Expression(Matrix.whole(values, n_jobs).take(genes=chosen), names[chosen], names)
+        chosen = mask(adata.raw.var if use_raw else adata.var, mask_var, "var")
+    kept = chosen & ~nameless
+    if not kept.any():
+        raise ValueError("No selected gene has a name. Set `var_names`, or pass `gene_symbols`.")
+    matrix = Matrix.whole(values, n_jobs).take(genes=kept)
+    return Expression(matrix, names[kept], names, names[chosen & nameless], columns)
 
 
 def source(adata: AnnData, layer: str | None, use_raw: bool = False) -> Any:
@@ -81,6 +79,12 @@ def source(adata: AnnData, layer: str | None, use_raw: bool = False) -> Any:
         raise ValueError(f"The matrix is empty: its shape is {values.shape}.")
     if np.dtype(values.dtype).kind not in "biuf":
         raise TypeError(f"The matrix must hold real numbers, not {values.dtype}.")
+    if adata.is_view and not use_raw and isinstance(values, np.ndarray):
+        parent = adata._adata_ref.X if layer is None else adata._adata_ref.layers[layer]
+        if isinstance(parent, np.ma.MaskedArray):  # A view drops the mask.
+            values = parent[adata._oidx][:, adata._vidx]
+    if isinstance(values, np.ma.MaskedArray):
+        return values
     return np.asarray(values) if isinstance(values, np.ndarray) else values
 
 

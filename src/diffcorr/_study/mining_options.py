@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +11,12 @@ from .._arguments import as_list, check_integer, check_option, check_probability
 from .._core.mining.member_tests import TESTS
 from .._core.mining.settings import SIGNS, Settings
 from .._core.mining.update import FDR_RULES
-from .._core.preparation import MIN_OBS, Group, usable_in_all
+from .._core.preparation import MIN_OBS
 from .._core.resampling import MAX_PERMS
 from .._messages import counted, some, warn
 from .comparisons import Comparison
-from .study import Study
+from .driver import UntestableError
+from .study import Prepared, Study
 
 _MIN_OBS_TO_SPLIT = 1000
 _MIN_OBS_UNCALIBRATED = 30
@@ -44,9 +45,10 @@ def check_settings(settings: Settings, study: Study) -> None:
     check_integer("max_obs", settings.max_obs, _MIN_OBS_UNCALIBRATED)
     check_probability("alpha", settings.alpha)
     check_probability("max_pval", settings.max_pval)
-    if settings.direction == "down" and study.params["groupby"] is None:
+    if settings.direction == "down" and study.selection.groupby is None:
         raise ValueError('`direction="down"` needs a reference, and so a `groupby`.')
-    smallest = min(len(rows) for c in study.comparisons for _, rows in c.sides)
+    sizes = [len(rows) for c in study.comparisons if not c.too_small for _, rows in c.sides]
+    smallest = min(sizes, default=_MIN_OBS_UNCALIBRATED)
     if settings.calibration == "split" and study.samples is not None:
         raise ValueError(
             '`calibration="split"` treats observations as independent, which `sample_key` says '
@@ -66,7 +68,7 @@ def check_settings(settings: Settings, study: Study) -> None:
 
 def settings_for(comparison: Comparison, settings: Settings, study: Study) -> Settings:
     """The settings with ``calibration="auto"`` decided, and one direction for one group."""
-    if not comparison.reference:
+    if comparison.key.reference is None:
         settings = replace(settings, direction="up")
     if settings.calibration != "auto":
         return settings
@@ -76,21 +78,18 @@ def settings_for(comparison: Comparison, settings: Settings, study: Study) -> Se
     )
 
 
-def check_genes(
-    groups: Sequence[Group], comparison: Comparison, settings: Settings, study: Study
-) -> None:
-    """Refuse a lone comparison whose filter leaves nothing to search; warn of one among many."""
-    usable = usable_in_all(groups)
+def check_genes(prepared: Prepared, settings: Settings) -> None:
+    """Refuse a comparison whose filter leaves nothing to search."""
+    usable, comparison = prepared.usable, prepared.comparison
     if usable.sum() < settings.min_size:
         left = counted(int(usable.sum()), "gene")
         problem = f"Only {left} can be used for {comparison}, fewer than `min_size`"
     elif settings.init is not None and (usable & settings.init).sum() < 2:
         problem = f"`init` needs two genes that can be used for {comparison}"
         if (settings.init & ~usable).any():
-            problem += f", which {some(study.genes[settings.init & ~usable])} cannot"
+            problem += f", which {some(prepared.names[settings.init & ~usable])} cannot"
     else:
         return
-    problem += ". A gene must be finite, and vary in enough observations of each group."
-    if len(study.comparisons) == 1:
-        raise ValueError(problem)
-    warn(problem)
+    raise UntestableError(
+        f"{problem}. A gene must be finite, and vary in enough observations of each group."
+    )

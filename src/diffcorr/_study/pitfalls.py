@@ -6,11 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.depth import DepthGap, look_like_counts
+from .._core.depth import DepthGap, look_unlogged
 from .._core.matrix import Matrix
 from .._core.resampling import Relabellings
 from .._messages import counted, warn
 from .comparisons import Comparison
+from .gene_names import warn_of_numbered_genes
+from .sample_hint import log_if_samples
+from .selection import Selection
+from .study import Study
 
 _GLIMPSE_VALUES = 2**22
 _GLIMPSE_GENES = 2048
@@ -18,20 +22,44 @@ _LEAST_ROWS = 100
 _SIZE_RATIO = 1.3
 
 
+def warn_of_pitfalls(study: Study, comparisons: Sequence[Comparison]) -> None:
+    """Issue the warnings about names, counts, depth and samples. Tools do; plots do not."""
+    selection, matrix = study.selection, study.expression.matrix
+    warn_of_numbered_genes(study.adata, selection.use_raw, selection.gene_symbols)
+    _warn_of_a_level_called_rest(selection, comparisons)
+    warn_of_input(Matrix.whole(matrix.source, matrix.n_jobs), comparisons)
+    if study.samples is not None:
+        warn_of_unequal_samples(study.samples, comparisons)
+    else:
+        compared = np.unique(np.concatenate([comparison.rows for comparison in comparisons]))
+        log_if_samples(study.adata, compared, selection.groupby)
+
+
+def _warn_of_a_level_called_rest(selection: Selection, comparisons: Sequence[Comparison]) -> None:
+    levels = selection.levels or ()
+    is_that_level = len(levels) == 2 and all(c.key.group != "rest" for c in comparisons)
+    if selection.reference is None and "rest" in levels and not is_that_level:
+        warn(
+            f'`{selection.groupby}` has a level called "rest", but `reference="rest"` stands for '
+            'all other levels, pooled. To compare with that level, pass `reference=["rest"]`.'
+        )
+
+
 def warn_of_input(matrix: Matrix, comparisons: Sequence[Comparison]) -> None:
     """Warn, once each, of raw counts and of groups that differ in depth."""
     values, sides = glimpse(matrix, comparisons)
     if values.size == 0:
         return
-    if look_like_counts(values):
+    if look_unlogged(values):
         warn(
-            "The matrix looks like raw counts, in which library size correlates every gene. "
+            "The matrix looks like raw counts, or other values with no logarithm taken, in which "
+            "library size correlates every gene. "
             "Normalise first, for example with `sc.pp.normalize_total` and `sc.pp.log1p`."
         )
     gaps = [
         (DepthGap.of(values[seen[0]], values[seen[1]], len(c.group_rows), len(c.reference_rows)), c)
         for c, seen in zip(comparisons, sides, strict=True)
-        if c.reference
+        if c.key.reference is not None
     ]
     if serious := [(gap, comparison) for gap, comparison in gaps if gap.matters]:
         gap, comparison = max(serious, key=lambda item: item[0].score)
@@ -68,7 +96,7 @@ def _spaced(positions: np.ndarray, most: int) -> np.ndarray:
 
 def warn_of_unequal_samples(samples: np.ndarray, comparisons: Sequence[Comparison]) -> None:
     """Warn, once, of a few large samples against many small ones, which are not exchangeable."""
-    for comparison in (c for c in comparisons if c.reference):
+    for comparison in (c for c in comparisons if c.key.reference is not None):
         sizes = {n: np.unique(samples[rows], return_counts=True)[1] for n, rows in comparison.sides}
         few, many = sorted(sizes, key=lambda name: len(sizes[name]))
         large, small = np.median(sizes[few]), np.median(sizes[many])

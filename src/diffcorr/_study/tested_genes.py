@@ -1,29 +1,15 @@
-"""What the tests of equal correlation share: which genes, how many pairs, and the tables."""
+"""Which genes the tests of pairs and of genes take, and how many pairs that makes."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
-from anndata import AnnData
 
 from .._arguments import as_list
-from .._messages import some
-from .annotations import grouping_columns
 from .expression import Expression
 
 _MAX_PAIRS = 2 * 10**9
-
-
-def required_groupby(adata: AnnData, groupby: str | None, cause: str = "") -> str:
-    """``groupby``, or an error that lists the columns which could serve."""
-    if groupby is None:
-        raise ValueError(
-            f"`groupby` is needed{cause}. Columns of `.obs` that could serve: "
-            f"{some(grouping_columns(adata), 10) or 'none'}."
-        )
-    return groupby
 
 
 def count_pairs(n_chosen: int, n_genes: int) -> int:
@@ -49,10 +35,3 @@ def chosen_genes(data: Expression, genes: str | Iterable[str] | None) -> np.ndar
             "`mask_var` or `genes`."
         )
     return chosen
-
-
-def stacked(parts: Sequence[Mapping[str, object]], types: Mapping[str, type]) -> pd.DataFrame:
-    """The comparisons' columns as one table, which has its columns even if there is no row."""
-    if not parts:
-        return pd.DataFrame({name: np.empty(0, dtype) for name, dtype in types.items()})
-    return pd.concat([pd.DataFrame(part)[list(types)] for part in parts], ignore_index=True)

@@ -1,5 +1,6 @@
 from ._clique_genes import clique_genes as clique_genes
 from ._cliques import cliques as cliques
+from ._comparisons import comparisons as comparisons
 from ._equality import equality as equality
 from ._excluded import excluded as excluded
 from ._gene_sets import gene_sets as gene_sets

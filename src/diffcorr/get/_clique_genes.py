@@ -5,7 +5,7 @@ from anndata import AnnData
 
 from .._docs import shared_docs
 from .._messages import unknown
-from .._results.storage import load
+from .._results.reading import load
 from ._cliques import cliques
 
 

@@ -5,7 +5,7 @@ from anndata import AnnData
 
 from .._arguments import check_probability
 from .._docs import shared_docs
-from .._results.storage import load
+from .._results.reading import load
 
 
 @shared_docs

@@ -3,7 +3,7 @@ from __future__ import annotations
 import pandas as pd
 from anndata import AnnData
 
-from .._results.storage import load, stored_keys
+from .._results.reading import load, stored_keys
 
 
 def excluded(adata: AnnData, *, key: str | None = None) -> pd.DataFrame:

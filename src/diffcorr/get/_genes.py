@@ -4,7 +4,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._docs import shared_docs
-from .._results.storage import load
+from .._results.reading import load
 
 
 @shared_docs

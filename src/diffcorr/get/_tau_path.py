@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import fields
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from anndata import AnnData
 from .._docs import shared_docs
 from .._gene_sets.pairs import pair_names
 from .._messages import unknown
-from .._results.storage import Result, load
+from .._results.reading import Result, load
 from .._results.tau_path import best_pair
 
 
@@ -73,7 +74,7 @@ def tau_path(
         return table
     if table.empty:
         raise ValueError("No pair was tested; `dc.get.excluded(adata)` gives the reasons.")
-    if "paths" in adata.uns[key]:
+    if "paths" in result:
         return result.table("paths")
     return _solve_again(adata, result, best_pair(table))
 
@@ -92,13 +93,12 @@ def _rows_of(table: pd.DataFrame, pair: Sequence[str]) -> pd.DataFrame:
 
 def _solve_again(adata: AnnData, result: Result, row: pd.Series) -> pd.DataFrame:
     # Imported here, so that reading a table does not load Numba.
-    from .._study.study import restored_mask
-    from .._study.tau.study import select
+    from .._study.tau.study import TauOptions, tau_study
 
-    params = result.params
+    options = TauOptions(**{field.name: result.option(field.name) for field in fields(TauOptions)})
     names = pair_names((row["gene_a"], row["gene_b"]))
-    study = select(adata, names, params, restored_mask(params["mask_obs"], adata.obs_names))
-    paths = study.sample.solve(study.variables.pairs) if study.patterns else None
+    study = tau_study(adata, names, result.selection(adata), options)
+    paths = study.tester.solve(study.variables.pairs) if study.patterns else None
     scores = [row["score_pos"], row["score_neg"]]
     if paths is None or not np.allclose(paths.scores[0], scores, rtol=1e-9):
         raise ValueError(
@@ -106,5 +106,5 @@ def _solve_again(adata: AnnData, result: Result, row: pd.Series) -> pd.DataFrame
             f"`dc.tl.tau_path` again, on {tuple(names[0])} or on all pairs."
         )
     (pattern,) = study.patterns
-    null = study.sample.null(pattern, int(row["n_perms"]))
-    return study.path_table(paths, null, np.array([row["n_pos"], row["n_neg"]]), params["alpha"])
+    null = study.tester.null(pattern, int(row["n_perms"]))
+    return study.path_table(paths, null, np.array([row["n_pos"], row["n_neg"]]), options.alpha)

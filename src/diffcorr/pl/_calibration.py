@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from .. import get
 from .._docs import shared_docs
 from .._messages import unknown
-from .._results.storage import load
+from .._results.reading import load
 from .._study.annotations import label_text
-from .._study.study import Label
+from .._study.selection import Label
 from ._style import GROUP, NEUTRAL, axes, finish, literal
 
 
@@ -68,8 +68,11 @@ def calibration(
             ax.yaxis.set_major_formatter("{x:g}")
         ax.set(xlabel="evidence", ylabel="relabellings")
     table = table[table["group"] == name]
-    _mark(ax, table, "z_holdout" if method == "split" else "evidence", result.params["max_pval"])
-    ax.set_title(literal(name) + (f" against {literal(reference)}" if reference else ""))
+    _mark(ax, table, "z_holdout" if method == "split" else "evidence", result.option("max_pval"))
+    ax.set_title(
+        literal(name)
+        + (f" against {literal(reference)}" if result.option("groupby") is not None else "")
+    )
     if ax.get_legend_handles_labels()[0]:
         ax.legend(
             loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=3, frameon=False, fontsize=9

@@ -52,7 +52,7 @@ def cliques(
     ax.scatter(table["corr_group"], rows, color=GROUP, s=50, zorder=2)
     ax.scatter(table["corr_reference"], rows, color=REFERENCE, s=50, zorder=2)
     names = [_shared_name(table, side) for side in ("group", "reference")]
-    side_legend(ax, list(filter(None, names)))
+    side_legend(ax, names if table["corr_reference"].notna().any() else names[:1])
     labels = []
     for row, clique in enumerate(table.itertuples()):
         genes = get.clique_genes(adata, clique.clique, key=key)["gene"][:_N_GENES_NAMED]

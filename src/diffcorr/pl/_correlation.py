@@ -11,8 +11,8 @@ from scipy.cluster import hierarchy
 from .._arguments import Seed, check_integer, generator
 from .._core.preparation import usable_in_all
 from .._docs import shared_docs
-from .._results.focus import Subject, subject
-from .._study.study import Label
+from .._results.focus import Focus, focus
+from .._study.selection import Label
 from ._style import DIVERGING, MAX_GENES, finish, heading, literal
 
 _MAX_LABELS = 90
@@ -37,7 +37,7 @@ def correlation(
 
     Parameters
     ----------
-    {subject}
+    {focus}
     {groupby_for_list}
     n_random
         How many other genes, chosen at random, to draw beside them for contrast.
@@ -53,7 +53,7 @@ def correlation(
     ['case', 'control']
     """
     check_integer("n_random", n_random, 0, MAX_GENES)
-    shown = subject(adata, genes, key=key, group=group, groupby=groupby, most_genes=MAX_GENES)
+    shown = focus(adata, genes, key=key, group=group, groupby=groupby, most_genes=MAX_GENES)
     n_own = len(shown.genes)
     own = shown.genes if shown.ordered else shown.genes[_clustered(shown)]
     drawn = np.concatenate([own, _random_genes(shown, n_random, generator(rng))])
@@ -87,12 +87,12 @@ def correlation(
     return finish(list(panels[0]), show)
 
 
-def _clustered(shown: Subject) -> np.ndarray:
+def _clustered(shown: Focus) -> np.ndarray:
     profiles = np.hstack(shown.correlations(shown.genes))
     return hierarchy.leaves_list(hierarchy.linkage(profiles, "average"))
 
 
-def _random_genes(shown: Subject, count: int, rng: np.random.Generator) -> np.ndarray:
+def _random_genes(shown: Focus, count: int, rng: np.random.Generator) -> np.ndarray:
     if count == 0:
         return np.empty(0, int)
     usable = usable_in_all(shown.groups(None))

@@ -10,7 +10,7 @@ from .._arguments import check_integer
 from .._docs import shared_docs
 from .._messages import unknown
 from .._study.annotations import label_text
-from .._study.study import Label
+from .._study.selection import Label
 from ._style import BOTH, GROUP, REFERENCE, axes, finish, literal
 
 _MARKS = {

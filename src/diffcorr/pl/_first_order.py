@@ -12,8 +12,8 @@ from scipy.stats import rankdata
 from .._core.nuisance import Nuisance
 from .._core.preparation import prepare
 from .._docs import shared_docs
-from .._results.focus import Subject, subject
-from .._study.study import Label
+from .._results.focus import Focus, focus
+from .._study.selection import Label
 from ._style import GROUP, finish, heading, literal, unframe
 
 _N_BINS = 10
@@ -36,7 +36,7 @@ def first_order(
 
     Parameters
     ----------
-    {subject}
+    {focus}
     {groupby_for_list}
     {show}
 
@@ -48,7 +48,7 @@ def first_order(
     >>> len(dc.pl.first_order(adata, "clique_1", show=False))
     3
     """
-    shown = subject(adata, genes, key=key, group=group, groupby=groupby)
+    shown = focus(adata, genes, key=key, group=group, groupby=groupby)
     measures = _measures(shown)
     figure, panels = plt.subplots(
         1,
@@ -72,7 +72,7 @@ def first_order(
     return finish(list(panels[0]), show)
 
 
-def _measures(shown: Subject) -> dict[str, np.ndarray]:
+def _measures(shown: Focus) -> dict[str, np.ndarray]:
     """Each panel's title and every gene's value, from the input as it is."""
     names, means, variances, sizes = [], [], [], []
     for name, rows in shown.comparison.sides:

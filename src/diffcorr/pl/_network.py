@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from .._arguments import check_integer
 from .._core.math_kernels import MAX_CORRELATION
 from .._docs import shared_docs
-from .._results.focus import subject
-from .._study.study import Label
+from .._results.focus import focus
+from .._study.selection import Label
 from ._style import DIVERGING, MAX_GENES, axes, finish, heading, literal
 
 _MAX_EDGES = 2000
@@ -36,7 +36,7 @@ def network(
 
     Parameters
     ----------
-    {subject}
+    {focus}
     {groupby_for_list}
     n_edges
         The number of pairs to draw.
@@ -51,7 +51,7 @@ def network(
     >>> ax = dc.pl.network(adata, "clique_1", n_edges=15, show=False)
     """
     check_integer("n_edges", n_edges, 1, _MAX_EDGES)
-    shown = subject(adata, genes, key=key, group=group, groupby=groupby, most_genes=MAX_GENES)
+    shown = focus(adata, genes, key=key, group=group, groupby=groupby, most_genes=MAX_GENES)
     pairs = np.triu_indices(len(shown.genes), 1)
     values = [
         np.clip(matrix[pairs], -MAX_CORRELATION, MAX_CORRELATION)

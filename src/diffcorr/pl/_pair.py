@@ -10,10 +10,10 @@ from matplotlib.patheffects import withStroke
 from .._core.preparation import Group
 from .._docs import shared_docs
 from .._gene_sets.pairs import pair_names
-from .._results.focus import subject
-from .._results.storage import load, stored_keys
+from .._results.focus import focus
+from .._results.reading import load, stored_keys
 from .._study.annotations import label_text
-from .._study.study import Label
+from .._study.selection import Label
 from ._style import GROUP, REFERENCE, axes, finish, literal, side_legend
 
 _MAX_POINTS = 5000
@@ -68,8 +68,8 @@ def pair(
     names = pair_names(pair)
     if len(names) > 1:
         raise ValueError(f"This plot takes one pair, not {len(names):,}.")
-    shown = subject(adata, list(names[0]), key=key, group=group, groupby=groupby)
-    sides, ranks = shown.groups(shown.genes), shown.study.params["correlation"] == "spearman"
+    shown = focus(adata, list(names[0]), key=key, group=group, groupby=groupby)
+    sides, ranks = shown.groups(shown.genes), shown.study.selection.correlation == "spearman"
 
     ax, labels = axes(ax, 5, 4.6), []
     for side, (name, _), colour in zip(

@@ -11,9 +11,9 @@ from scipy.optimize import isotonic_regression
 from .._core.preparation import MIN_OBS, Group
 from .._docs import shared_docs
 from .._messages import counted, logger
-from .._results.focus import subject
+from .._results.focus import focus
 from .._study.annotations import labels
-from .._study.study import Label
+from .._study.selection import Label
 from ._style import GROUP, NEUTRAL, REFERENCE, axes, finish, heading, literal
 
 _MAX_NAMED = 24
@@ -41,7 +41,7 @@ def samples(
 
     Parameters
     ----------
-    {subject}
+    {focus}
     {groupby_for_list}
     sample_key
         The column of `.obs` that names the samples; by default, the one the tool was run with.
@@ -56,7 +56,7 @@ def samples(
     >>> dc.tl.mine(adata, "group")
     >>> ax = dc.pl.samples(adata, "clique_1", sample_key="donor", show=False)
     """
-    shown = subject(adata, genes, key=key, group=group, groupby=groupby, sample_key=sample_key)
+    shown = focus(adata, genes, key=key, group=group, groupby=groupby, sample_key=sample_key)
     sample, sides = shown.study.samples, shown.comparison.sides
     if sample is None:
         raise ValueError(
@@ -87,10 +87,10 @@ def samples(
     colours = np.where(table["x"] > 0.5, GROUP, REFERENCE)
     ax.scatter(table["x"], table["correlation"], s=areas, c=colours, edgecolors="white", zorder=2)
     if table["sample"].nunique() <= _MAX_NAMED:
-        _name_samples(ax, table, labels(adata, shown.study.params["sample_key"])[1])
+        _name_samples(ax, table, labels(adata, shown.study.selection.sample_key)[1])
     ax.set_xticks([1, 0][: len(sides)], [literal(name, 25) for name, _ in sides])
     ax.set(xlim=(1.4 - len(sides), 1.6), title=heading(shown.title, len(shown.genes)))
-    ax.set_ylabel(f"mean correlation in each {literal(shown.study.params['sample_key'])}")
+    ax.set_ylabel(f"mean correlation in each {literal(shown.study.selection.sample_key)}")
     return finish(ax, show)
 
 

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from .. import get
 from .._docs import shared_docs
+from .._results.reading import load
 from .._results.tau_path import best_pair
 from ._style import BOTH, GROUP, NEUTRAL, REFERENCE, finish, literal, unframe
 
@@ -56,7 +57,7 @@ def tau_path(
     paths = get.tau_path(adata, pair, paths=True, key=key)
     table = get.tau_path(adata, pair, key=key)
     row = best_pair(table)
-    suffix = " (residual)" if len(adata.uns[key]["params"]["covariates"]) else ""
+    suffix = " (residual)" if load(adata, key).selection(adata).covariates else ""
     name_a, name_b = literal(row["gene_a"], 30), literal(row["gene_b"], 30)
 
     figure, axes = plt.subplots(1, 2, figsize=(9, 4.2), layout="constrained")

@@ -7,15 +7,21 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._arguments import Seed, generator
+from .._core.matrix import dense
 from .._core.preparation import MIN_OBS
+from .._core.sparse_formats import in_format_of
 from .._core.thinning import match_groups
 from .._docs import shared_docs
 from .._messages import logger
-from .._results.storage import check_destination, write
+from .._results.encoding import plain, storable
+from .._results.storage import check_destination, warn_of_overwriting, write
 from .._study.annotations import Mask, labels
+from .._study.driver import large_enough
 from .._study.expression import source
-from .._study.study import select
+from .._study.selection import Selection
+from .._study.study import Study
 
+_RECORD = "dc_matched_layers"
 _LITTLE_KEPT = 0.25
 _MOST_GROUPS_LOGGED = 8
 
@@ -69,10 +75,12 @@ def match_depth(
 
     Returns
     -------
-    `None`, or with `copy=True` the changed copy. The field written is:
+    `None`, or with `copy=True` the changed copy. The fields written are:
 
     `.layers[key_added]`
         The thinned counts, of the input's type and format. The share kept is logged.
+    `.uns["dc_matched_layers"]`
+        The names of the layers written so far, which a later call may overwrite without a warning.
 
     Examples
     --------
@@ -101,9 +109,12 @@ def match_depth(
     match_groups(counts, list(groups.values()), per_gene, random)
     _log_kept(groups, before, counts.sum(axis=1, dtype=np.float64))
 
-    matched = type(values)(counts) if sparse.issparse(values) else counts.toarray()
+    matched = in_format_of(values, counts).astype(values.dtype, copy=False)
+    own = plain(adata.uns.get(_RECORD, []))
+    if key_added not in own:
+        warn_of_overwriting(adata, {"layers": key_added})
     target = adata.copy() if copy else adata
-    write(target, layers={key_added: matched.astype(values.dtype, copy=False)})
+    write(target, layers={key_added: matched}, uns={_RECORD: storable(sorted({*own, key_added}))})
     return target if copy else None
 
 
@@ -111,8 +122,9 @@ def _groups(
     adata: AnnData, groupby: str, layer: str | None, mask_obs: Mask
 ) -> dict[str, np.ndarray]:
     names = labels(adata, groupby)[1]
-    levels = select(adata, groupby, layer=layer, mask_obs=mask_obs).levels
-    rows = {name: np.flatnonzero(levels == code) for code, name in enumerate(names)}
+    study = Study.of(adata, Selection(groupby, layer=layer, mask_obs=mask_obs))
+    large_enough(study)
+    rows = {name: np.flatnonzero(study.levels == code) for code, name in enumerate(names)}
     groups = {name: own for name, own in rows.items() if len(own) >= MIN_OBS}
     if len(groups) < 2:
         raise ValueError(f"`{groupby}` needs two groups of at least {MIN_OBS} observations.")
@@ -126,6 +138,8 @@ def _counts(values: Any, where: str) -> sparse.csr_array:
             f"{where} is backed or lazy, and `match_depth` thins counts in memory. Load the cells "
             "to be compared first: `adata = adata[cells].to_memory()`."
         )
+    if isinstance(values, np.ma.MaskedArray):
+        values = dense(values)
     counts = sparse.csr_array(values, dtype=np.result_type(values.dtype, np.float32), copy=True)
     counts.sum_duplicates()
     data = counts.data

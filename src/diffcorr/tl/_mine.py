@@ -1,26 +1,28 @@
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from anndata import AnnData
 
 from .._arguments import Seed, generator
-from .._core.mining.rounds import Mined, mine_cliques
+from .._core.mining.rounds import mine_cliques
 from .._core.mining.settings import Settings
 from .._core.resampling import child_seeds
 from .._docs import shared_docs
-from .._messages import counted, logger
-from .._results.cliques import Finding, calibration_tables, clique_tables, findings, first_clique
+from .._messages import counted
+from .._results.cliques import MinedComparison, clique_tables, findings, first_clique, search_tables
 from .._results.residual_layer import residual_layer
-from .._results.storage import check_destination, store
+from .._results.storage import check_destination, name_in, store
 from .._study.annotations import Mask
 from .._study.comparisons import Comparison
+from .._study.driver import Outcome, tested, walk
 from .._study.mining_options import check_genes, check_settings, settings_for, start_mask
-from .._study.pitfalls import warn_of_few_relabellings
-from .._study.study import Correlation, Covariates, Groups, Label, Study, select
+from .._study.selection import Correlation, Covariates, Groups, Selection
+from .._study.study import Prepared, Study
 
 
 @shared_docs
@@ -29,9 +31,10 @@ def mine(
     groupby: str | None,
     *,
     groups: Groups = "all",
-    reference: Label = "rest",
+    reference: Groups = "rest",
     layer: str | None = None,
     use_raw: bool = False,
+    gene_symbols: str | None = None,
     mask_var: Mask = None,
     mask_obs: Mask = None,
     sample_key: str | None = None,
@@ -135,26 +138,13 @@ def mine(
          clique higher_in  n_genes  pval
     0  clique_1      case       20  0.01
     """
+    selection = Selection.of(locals())
     check_destination(adata, key_added, copy)
-    layer_added = f"{key_added}_residual"
-    if residualize and layer == layer_added:
+    if residualize and layer == name_in("layers", key_added):
         raise ValueError(
             f"The result would overwrite its input, {layer!r}. Give another `key_added`."
         )
-    study = select(
-        adata,
-        groupby,
-        groups=groups,
-        reference=reference,
-        layer=layer,
-        use_raw=use_raw,
-        mask_var=mask_var,
-        mask_obs=mask_obs,
-        sample_key=sample_key,
-        covariates=covariates,
-        correlation=correlation,
-        n_jobs=n_jobs,
-    )
+    study = Study.of(adata, selection, n_jobs)
     settings = Settings(
         direction=direction,
         init=start_mask(study, init),
@@ -172,59 +162,44 @@ def mine(
         max_obs=max_obs,
     )
     check_settings(settings, study)
-    *seeds, layer_seed = child_seeds(generator(rng), len(study.comparisons) + 1)
-    study.warn_of_pitfalls()
+    large = [comparison for comparison in study.comparisons if not comparison.too_small]
+    *drawn, layer_seed = child_seeds(generator(rng), len(large) + 1)
+    seeds = dict(zip(large, drawn, strict=True))
 
-    mined, found = [], []
-    for comparison, seed in zip(study.comparisons, seeds, strict=True):
-        result, described = _mine_comparison(study, comparison, settings, seed)
-        mined.append(result)
-        found += described
+    visits = walk(study, partial(_mine_comparison, study, settings, seeds), level=max_pval)
+    done = tested(visits)
     residual = None
     if residualize:
-        members = [[clique.members for clique in result.cliques] for result in mined]
+        members = [(c, [clique.members for clique in own.mined.cliques]) for c, own in done]
         residual = residual_layer(study, members, 2 * max_obs, np.random.default_rng(layer_seed))
 
-    tables = clique_tables(found, study.genes)
+    tables = clique_tables(study, [finding for _, own in done for finding in own.findings])
     start = None if settings.init is None else study.genes[settings.init]
     return store(
         adata,
         key_added,
         tool="mine",
-        params=study.params
-        | asdict(settings)
-        | {"init": start, "residualize": residualize, "rng": rng},
-        tables=tables | calibration_tables(study, mined) | {"excluded": study.exclusions.report()},
-        var={key_added: first_clique(tables, adata.var_names)},
-        layers={} if layer == layer_added else {layer_added: residual},
+        selection=study.selection,
+        options=asdict(settings) | {"init": start, "residualize": residualize, "rng": rng},
+        tables=tables | search_tables(study, visits),
+        slots={"var": first_clique(tables, study.expression), "layers": residual},
         copy=copy,
     )
 
 
 def _mine_comparison(
-    study: Study, comparison: Comparison, settings: Settings, seed: int
-) -> tuple[Mined, list[Finding]]:
-    settings = settings_for(comparison, settings, study)
-    if comparison.reference:
-        data = study.prepare(comparison)
-        groups, design = [data.group, data.reference], data.design
-    else:
-        groups, design = study.groups(comparison), None
-    check_genes(groups, comparison, settings, study)
-    n_jobs = study.expression.matrix.n_jobs
-    mined = mine_cliques(groups, design, settings, np.random.default_rng(seed), n_jobs)
-    if mined.relabellings is not None:
-        warn_of_few_relabellings(mined.relabellings, settings.max_pval, comparison)
+    study: Study, settings: Settings, seeds: Mapping[Comparison, int], prepared: Prepared
+) -> Outcome[MinedComparison]:
+    settings = settings_for(prepared.comparison, settings, study)
+    check_genes(prepared, settings)
+    rng = np.random.default_rng(seeds[prepared.comparison])
+    mined = mine_cliques(prepared.groups, prepared.design, settings, rng, study.n_jobs)
     if mined.cliques:
-        found = counted(len(mined.cliques), "clique")
-        logger.info("Found %s for %s, with calibration %r.", found, comparison, mined.calibration)
+        status = f"found {counted(len(mined.cliques), 'clique')}"
     elif mined.rejected:
-        logger.warning(
-            "No clique for %s: the best candidate has p = %.3g. dc.get.cliques lists the "
-            "candidates if given max_pval=1.",
-            comparison,
-            min(candidate.pval for candidate in mined.rejected),
-        )
+        best = min(candidate.pval for candidate in mined.rejected)
+        status = f"no clique, as the best candidate has p = {best:.3g}"
     else:
-        logger.warning("No clique for %s: no start led to a candidate (p = 1).", comparison)
-    return mined, findings(study, comparison, groups, mined)
+        status = "no clique, as no start led to a candidate"
+    value = MinedComparison(mined, findings(study, prepared, mined))
+    return Outcome(value, status, not mined.cliques, mined.relabellings, mined.calibration)

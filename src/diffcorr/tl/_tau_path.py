@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any, Literal
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import stats
 
-from .._arguments import Seed, as_list, check_integer, check_probability, generator
+from .._arguments import Seed, check_integer, check_probability, generator
 from .._core.resampling import child_seeds
 from .._core.tau.null import OVERALL
 from .._core.tau.pairs import findings_of, subset_sizes
@@ -20,9 +21,10 @@ from .._results.storage import check_destination, store
 from .._results.tau_path import best_pair
 from .._study.annotations import Mask
 from .._study.exclusions import Exclusions
-from .._study.study import Covariates, stored_mask
+from .._study.gene_names import warn_of_numbered_genes
+from .._study.selection import Covariates, Selection
 from .._study.tau.pitfalls import warn_of_depth
-from .._study.tau.study import TauStudy, select
+from .._study.tau.study import TauOptions, TauStudy, tau_study
 
 
 @shared_docs
@@ -37,6 +39,7 @@ def tau_path(
     top_k: int | None = None,
     layer: str | None = None,
     use_raw: bool = False,
+    gene_symbols: str | None = None,
     mask_obs: Mask = None,
     covariates: Covariates = None,
     rng: Seed = 0,
@@ -107,47 +110,39 @@ def tau_path(
     >>> bool(abs(found.tau) < 0.2), bool(found.pval_pos < 0.025), bool(found.pval_neg < 0.025)
     (True, True, True)
     """
+    selection = Selection.of(locals())
     check_destination(adata, key_added, copy)
     check_probability("alpha", alpha)
     if n_perms is not None:
         check_integer("n_perms", n_perms, 9)
     if not isinstance(solver_options, Mapping | None):
         raise TypeError(f"`solver_options` must be a dict, not {solver_options!r}.")
-    params: dict[str, Any] = {
-        "solver": solver,
-        "solver_options": dict(solver_options or {}),
-        "n_perms": n_perms,
-        "alpha": alpha,
-        "top_k": top_k,
-        "layer": layer,
-        "use_raw": bool(use_raw),
-        "covariates": [] if covariates is None else as_list(covariates),
-        "rng": rng,
-        "seed": child_seeds(generator(rng), 1)[0],
-    }
+    seed = child_seeds(generator(rng), 1)[0]
+    options = TauOptions(solver, dict(solver_options or {}), n_perms, alpha, top_k, seed)
     names = pair_names(pair)
-    study = select(adata, names, params, mask_obs, n_jobs)
+    study = tau_study(adata, names, selection, options, n_jobs)
     excluded = _excluded(study)
+    warn_of_numbered_genes(adata, selection.use_raw, gene_symbols)
     warn_of_depth(study.variables, study.matrix)
 
     if len(names) == 1:
         findings, paths, subsets = _one_pair(study, n_perms, alpha, adata.n_obs)
         tables = {"paths": paths}
     else:
-        findings = screen(study.sample, study.variables.pairs, study.patterns, n_perms, alpha)
+        findings = screen(study.tester, study.variables.pairs, study.patterns, n_perms, alpha)
         tables, subsets = {}, None
     tested = findings["n_obs"] > 0
     table = _pair_table(names[tested], findings[tested], len(study.obs_names), alpha)
     _report(table, n_perms, alpha)
 
-    selected = np.isin(np.arange(adata.n_obs), study.matrix.rows)
     return store(
         adata,
         key_added,
         tool="tau_path",
-        params=params | {"mask_obs": stored_mask(mask_obs, adata.obs_names, selected)},
+        selection=study.selection,
+        options=asdict(options) | {"rng": rng},
         tables=tables | {"pairs": table, "excluded": excluded},
-        obs={key_added: subsets},
+        slots={"obs": subsets},
         copy=copy,
     )
 
@@ -174,9 +169,9 @@ def _one_pair(
     study: TauStudy, n_perms: int | None, alpha: float, n_obs: int
 ) -> tuple[np.ndarray, pd.DataFrame, pd.Categorical]:
     """The pair's finding, its paths, and the subset of each of all ``n_obs`` observations."""
-    (pattern,), sample = study.patterns, study.sample
-    null = sample.null(pattern, n_perms or sample.solver.usual_draws(pattern.n_obs))
-    paths = sample.solve(study.variables.pairs)
+    (pattern,), tester = study.patterns, study.tester
+    null = tester.null(pattern, n_perms or tester.solver.usual_draws(pattern.n_obs))
+    paths = tester.solve(study.variables.pairs)
     findings = findings_of(paths, null)
     sizes = subset_sizes(findings, alpha)[0]
     codes = np.zeros(n_obs, int)

@@ -1,33 +1,36 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 from anndata import AnnData
+from scipy.stats import false_discovery_control
 
 from .._arguments import Seed, as_list, check_integer, check_option, generator
 from .._core.equality.draws import observed_only, resampled
 from .._core.equality.sets import (
     NULLS,
     STATISTICS,
-    Settings,
+    EqualitySettings,
     are_independent,
     compare_sets,
 )
 from .._core.resampling import MAX_PERMS
 from .._docs import shared_docs
 from .._gene_sets.forms import GeneSets, named_sets
-from .._gene_sets.matching import matched_sets
-from .._messages import counted, logger, some, warn
-from .._results.equality import column_types, set_columns
-from .._results.last_mine import from_last_mine, log_if_mined
+from .._gene_sets.matching import MatchedSets, matched_sets
+from .._messages import significant, some, warn
+from .._results.equality import TestedSets, equality_tables
+from .._results.last_mine import inherited, log_if_mined
 from .._results.storage import check_destination, store
+from .._results.tables import common_tables
 from .._study.annotations import Mask
-from .._study.pitfalls import warn_of_few_relabellings
-from .._study.study import Correlation, Covariates, Groups, Label, select
-from .._study.tested_genes import stacked
+from .._study.driver import Outcome, tested, walk
+from .._study.selection import Correlation, Covariates, Groups, Selection
+from .._study.study import Prepared, Study
 
 
 @shared_docs
@@ -37,9 +40,10 @@ def test_equality(
     groupby: str | None = None,
     *,
     groups: Groups = "all",
-    reference: Label = "rest",
+    reference: Groups = "rest",
     layer: str | None = None,
     use_raw: bool = False,
+    gene_symbols: str | None = None,
     mask_var: Mask = None,
     mask_obs: Mask = None,
     sample_key: str | None = None,
@@ -124,66 +128,28 @@ def test_equality(
     >>> dc.get.equality(adata)["gene_set"].tolist()
     ['rewired', 'unchanged']
     """
+    selection = Selection.of(locals())
     check_destination(adata, key_added, copy)
     settings = _settings(statistics, null, threshold, weight)
     check_integer("n_perms", n_perms, 1, MAX_PERMS)
     check_integer("min_genes", min_genes, 2)
     check_integer("max_genes", max_genes, min_genes)
     random = generator(rng)
-    arguments: dict[str, Any] = {
-        "groupby": groupby,
-        "groups": groups,
-        "reference": reference,
-        "layer": layer,
-        "use_raw": use_raw,
-        "mask_obs": mask_obs,
-        "sample_key": sample_key,
-        "covariates": covariates,
-        "correlation": correlation,
-    }
-    if groupby is None:
-        arguments |= from_last_mine(adata, arguments)
-    study = select(adata, **arguments, mask_var=mask_var, n_jobs=n_jobs)
+    study = Study.of(adata, inherited(adata, selection), n_jobs)
     named = named_sets(gene_sets, study.expression.all_genes)
     sets = matched_sets(named, study.genes, study.expression.all_genes, min_genes, max_genes)
     study.exclusions.add_sets(sets.left_out)
-    study.warn_of_pitfalls()
-    log_if_mined(adata, named, study)
+    log_if_mined(adata, named, study.selection)
 
-    parts, members, dependent = [], [], False
-    for comparison in study.comparisons if sets.members else []:
-        data = study.prepare(comparison, sets.genes)
-        tested, left_out = sets.among(data.usable, str(comparison))
-        study.exclusions.add_sets(left_out)
-        if not tested:
-            continue
-        data, names = data.take(data.usable), study.genes[sets.genes[data.usable]].to_numpy()
-        if null == "independent":
-            draws = observed_only(data)
-        else:
-            draws = resampled(data, n_perms, random)
-            warn_of_few_relabellings(draws.relabellings, 0.05, comparison)
-        results = compare_sets(data, list(tested.values()), draws, settings, n_jobs)
-        sides = {"group": comparison.group, "reference": comparison.reference}
-        part = set_columns(tested, results, names, settings.statistics)
-        parts.append({**part, **sides})
-        owners = np.repeat(np.array(list(tested), object), [len(g) for g in tested.values()])
-        members.append({"gene_set": owners, **sides, "gene": names[np.hstack([*tested.values()])]})
-        logger.info(
-            "%s, significant at an FDR of 0.05: %s of %s. The smallest p-value is %.2g.",
-            comparison,
-            f"{(part['pval_adj'] <= 0.05).sum():,}",
-            counted(len(tested), "gene set"),
-            part["pval"][0],
-        )
-        dependent |= null == "independent" and not are_independent(data, results)
-    if dependent:
+    visits = walk(study, partial(_test_sets, study, sets, settings, n_perms, random), sets.genes)
+    done = tested(visits)
+    if any(own.dependent for _, own in done):
         warn(
             '`null="independent"` assumes uncorrelated genes and independent observations, which '
             'these are not, so its p-values are far too small. Use `null="fitted"`.'
         )
 
-    params = {
+    options = {
         "statistics": settings.statistics,
         "null": null,
         "n_perms": n_perms,
@@ -193,18 +159,13 @@ def test_equality(
         "max_genes": max_genes,
         "rng": rng,
     }
-    tables = {
-        "equality": stacked(parts, column_types(settings.statistics)),
-        "members": stacked(
-            members, dict.fromkeys(["gene_set", "group", "reference", "gene"], object)
-        ),
-        "excluded": study.exclusions.report(),
-    }
+    tables = equality_tables(study, done, settings.statistics) | common_tables(study, visits)
     return store(
         adata,
         key_added,
         tool="test_equality",
-        params=study.params | params,
+        selection=study.selection,
+        options=options,
         tables=tables,
         copy=copy,
     )
@@ -213,7 +174,33 @@ def test_equality(
 test_equality.__test__ = False  # type: ignore[attr-defined]
 
 
-def _settings(statistics: Any, null: str, threshold: Any, weight: int) -> Settings:
+def _test_sets(
+    study: Study,
+    sets: MatchedSets,
+    settings: EqualitySettings,
+    n_perms: int,
+    rng: np.random.Generator,
+    prepared: Prepared,
+) -> Outcome[TestedSets]:
+    members, left_out = sets.among(prepared.usable, str(prepared.comparison))
+    study.exclusions.add_sets(left_out)
+    if not members:
+        return Outcome(None, "no gene set has enough usable genes", empty=True)
+    data, independent = prepared.filtered(), settings.null == "independent"
+    draws = observed_only(data) if independent else resampled(data, n_perms, rng)
+    results = compare_sets(data, list(members.values()), draws, settings, study.n_jobs)
+    pvals = np.array([result.pval for result in results])
+    status = significant(
+        int((false_discovery_control(pvals) <= 0.05).sum()), len(pvals), "gene set"
+    )
+    status += f"; the smallest p-value is {pvals.min():.2g}"
+    dependent = independent and not are_independent(data, results)
+    value = TestedSets(members, prepared.names[prepared.usable], results, dependent)
+    relabellings = None if independent else draws.relabellings
+    return Outcome(value, status, relabellings=relabellings, calibration=settings.null)
+
+
+def _settings(statistics: Any, null: str, threshold: Any, weight: int) -> EqualitySettings:
     chosen = as_list(statistics)
     if not chosen:
         raise ValueError(f"`statistics` is empty. Choose from {some(STATISTICS)}.")
@@ -227,4 +214,4 @@ def _settings(statistics: Any, null: str, threshold: Any, weight: int) -> Settin
     if not automatic and not (isinstance(threshold, Real) and 0 <= float(threshold) < np.inf):
         raise ValueError(f'`threshold` must be "auto" or a number from 0, not {threshold!r}.')
     fixed = None if automatic else float(threshold)
-    return Settings(list(dict.fromkeys(chosen)), null, fixed, int(weight))
+    return EqualitySettings(list(dict.fromkeys(chosen)), null, fixed, int(weight))

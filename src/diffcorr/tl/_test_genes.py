@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 from anndata import AnnData
@@ -12,12 +13,14 @@ from .._core.equality.genes import compare_genes
 from .._core.equality.products import Source
 from .._core.resampling import MAX_PERMS
 from .._docs import shared_docs
-from .._messages import counted, logger
+from .._messages import counted, significant
 from .._results.storage import check_destination, store
-from .._study.annotations import Mask
-from .._study.pitfalls import warn_of_few_relabellings
-from .._study.study import Correlation, Covariates, Groups, Label, select
-from .._study.tested_genes import chosen_genes, required_groupby, stacked
+from .._results.tables import Columns, common_tables, stacked
+from .._study.annotations import Mask, required_groupby
+from .._study.driver import Outcome, tested, walk
+from .._study.selection import Correlation, Covariates, Groups, Selection
+from .._study.study import Prepared, Study
+from .._study.tested_genes import chosen_genes
 
 _MAX_GENES_TIMES_PERMS = 10**8
 _COLUMNS = {
@@ -32,9 +35,10 @@ def test_genes(
     groupby: str,
     *,
     groups: Groups = "all",
-    reference: Label = "rest",
+    reference: Groups = "rest",
     layer: str | None = None,
     use_raw: bool = False,
+    gene_symbols: str | None = None,
     mask_var: Mask = None,
     mask_obs: Mask = None,
     sample_key: str | None = None,
@@ -86,64 +90,56 @@ def test_genes(
     >>> bool(adata.var["changed"][dc.get.genes(adata)["gene"][:3]].all())
     True
     """
+    selection = Selection.of(locals())
     check_destination(adata, key_added, copy)
     check_integer("n_perms", n_perms, 1, MAX_PERMS)
     random = generator(rng)
-    study = select(
-        adata,
-        required_groupby(adata, groupby),
-        groups=groups,
-        reference=reference,
-        layer=layer,
-        use_raw=use_raw,
-        mask_var=mask_var,
-        mask_obs=mask_obs,
-        sample_key=sample_key,
-        covariates=covariates,
-        correlation=correlation,
-        n_jobs=n_jobs,
-    )
+    required_groupby(adata, groupby)
+    study = Study.of(adata, selection, n_jobs)
     chosen = chosen_genes(study.expression, genes)
     if chosen.sum() * n_perms > _MAX_GENES_TIMES_PERMS:
         raise ValueError(
             f"{counted(int(chosen.sum()), 'gene')} × {n_perms:,} draws are past the limit of "
             f"{_MAX_GENES_TIMES_PERMS:,}. Use fewer `genes`, or a smaller `n_perms`."
         )
-    study.warn_of_pitfalls()
 
-    parts = []
-    for comparison in study.comparisons:
-        data = study.prepare(comparison)
-        usable = data.usable
-        if usable.sum() < 2 or not chosen[usable].any():
-            logger.warning("No pair of usable genes is left for %s.", comparison)
-            continue
-        data = data.take(usable)
-        draws = resampled(data, n_perms, random)
-        warn_of_few_relabellings(draws.relabellings, 0.05, comparison)
-        source = Source.of(data, draws, align=True)
-        stat, pval = compare_genes(source, np.flatnonzero(chosen[usable]), n_jobs)
-        adjusted, order = false_discovery_control(pval), np.lexsort((-stat, pval))
-        logger.info(
-            "%s, significant at an FDR of 0.05: %s of %s.",
-            comparison,
-            f"{(adjusted <= 0.05).sum():,}",
-            counted(len(pval), "gene"),
-        )
-        parts.append(
-            {
-                "gene": study.genes[chosen & usable].to_numpy()[order],
-                "group": comparison.group,
-                "reference": comparison.reference,
-                "stat": stat[order],
-                "pval": pval[order],
-                "pval_adj": adjusted[order],
-            }
-        )
-
-    params = study.params | {"n_perms": n_perms, "rng": rng}
-    tables = {"genes": stacked(parts, _COLUMNS), "excluded": study.exclusions.report()}
-    return store(adata, key_added, tool="test_genes", params=params, tables=tables, copy=copy)
+    visits = walk(study, partial(_test_comparison, chosen, n_perms, random, n_jobs))
+    tables = {"genes": stacked(study, tested(visits), _COLUMNS)} | common_tables(study, visits)
+    return store(
+        adata,
+        key_added,
+        tool="test_genes",
+        selection=study.selection,
+        options={"n_perms": n_perms, "rng": rng},
+        tables=tables,
+        copy=copy,
+    )
 
 
 test_genes.__test__ = False  # type: ignore[attr-defined]
+
+
+def _test_comparison(
+    chosen: np.ndarray,
+    n_perms: int,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+    prepared: Prepared,
+) -> Outcome[Columns]:
+    usable = prepared.usable
+    wanted = chosen[prepared.genes[usable]]
+    if usable.sum() < 2 or not wanted.any():
+        return Outcome(None, "no pair of usable genes is left", empty=True)
+    data = prepared.filtered()
+    draws = resampled(data, n_perms, rng)
+    stat, pval = compare_genes(Source.of(data, draws, align=True), np.flatnonzero(wanted), n_jobs)
+    adjusted, order = false_discovery_control(pval), np.lexsort((-stat, pval))
+    columns = {
+        "gene": prepared.names[usable][wanted],
+        "stat": stat,
+        "pval": pval,
+        "pval_adj": adjusted,
+    }
+    status = significant(int((adjusted <= 0.05).sum()), len(pval), "gene")
+    value = {name: values[order] for name, values in columns.items()}
+    return Outcome(value, status, relabellings=draws.relabellings, calibration="permutation")

@@ -1,11 +1,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from anndata import AnnData
-from scipy import special
 
 from .._arguments import Seed, check_integer, check_option, generator
 from .._core.equality.draws import observed_only, resampled
@@ -15,20 +15,17 @@ from .._core.equality.tiles import listed, touching
 from .._core.resampling import MAX_PERMS
 from .._docs import shared_docs
 from .._gene_sets.pairs import Pairs, pair_names
-from .._messages import counted, logger, warn
+from .._messages import significant, warn
+from .._results.pairs import TestedPairs, pair_table
 from .._results.storage import check_destination, store
-from .._study.annotations import Mask
-from .._study.pitfalls import warn_of_few_relabellings
-from .._study.study import Correlation, Covariates, Groups, Label, select
-from .._study.tested_genes import chosen_genes, count_pairs, required_groupby, stacked
+from .._results.tables import common_tables
+from .._study.annotations import Mask, required_groupby
+from .._study.driver import Outcome, tested, walk
+from .._study.selection import Correlation, Covariates, Groups, Selection
+from .._study.study import Prepared, Study
+from .._study.tested_genes import chosen_genes, count_pairs
 
 _MAX_TOP = 10**7
-_COLUMNS = {
-    **dict.fromkeys(["gene_a", "gene_b", "group", "reference"], object),
-    **dict.fromkeys(["corr_group", "corr_reference", "z", "pval", "pval_adj"], float),
-    "change": object,
-}
-_CHANGES = np.array([[f"{a}/{b}" for b in "-0+"] for a in "-0+"], object)
 
 
 @shared_docs
@@ -37,9 +34,10 @@ def test_pairs(
     groupby: str,
     *,
     groups: Groups = "all",
-    reference: Label = "rest",
+    reference: Groups = "rest",
     layer: str | None = None,
     use_raw: bool = False,
+    gene_symbols: str | None = None,
     mask_var: Mask = None,
     mask_obs: Mask = None,
     sample_key: str | None = None,
@@ -108,6 +106,7 @@ def test_pairs(
     >>> len(top), bool((top["pval_adj"] < 0.05).all())
     (5, True)
     """
+    selection = Selection.of(locals())
     check_destination(adata, key_added, copy)
     check_option("test", test, ("permutation", "fisher"))
     check_integer("n_top", n_top, 1, _MAX_TOP)
@@ -116,95 +115,73 @@ def test_pairs(
     if genes is not None and pairs is not None:
         raise ValueError("Give either `genes` or `pairs`, not both.")
     random = generator(rng)
-    study = select(
-        adata,
-        required_groupby(adata, groupby),
-        groups=groups,
-        reference=reference,
-        layer=layer,
-        use_raw=use_raw,
-        mask_var=mask_var,
-        mask_obs=mask_obs,
-        sample_key=sample_key,
-        covariates=covariates,
-        correlation=correlation,
-        n_jobs=n_jobs,
-    )
+    required_groupby(adata, groupby)
+    study = Study.of(adata, selection, n_jobs)
     if pairs is None:
-        needed, chosen = np.arange(len(study.genes)), chosen_genes(study.expression, genes)
+        needed, wanted = None, chosen_genes(study.expression, genes)
     else:
         needed, wanted = _distinct(study.expression.positions(pair_names(pairs).ravel()))
-    study.warn_of_pitfalls()
 
-    parts, ignores_samples = [], False
-    for comparison in study.comparisons:
-        data = study.prepare(comparison, needed)
-        usable, position = data.usable, np.cumsum(data.usable) - 1
-        if pairs is None:
-            tested = position[chosen & usable]
-            n_pairs = count_pairs(len(tested), int(usable.sum()))
-        else:
-            tested = position[wanted[usable[wanted].all(axis=1)]]
-            n_pairs = len(tested)
-        if n_pairs == 0:
-            logger.warning("No pair of usable genes is left for %s.", comparison)
-            continue
-        data, names = data.take(usable), study.genes[needed[usable]].to_numpy()
-        if test == "fisher":
-            draws = observed_only(data)
-            ignores_samples |= len(data.design.in_group) < len(data.design.unit)
-        else:
-            draws = resampled(data, n_perms or default_perms(n_pairs), random)
-            warn_of_few_relabellings(draws.relabellings, 0.05, comparison)
-        source = Source.of(data, draws, align=False)
-        tiles = touching(tested, len(names), source.draws.edge) if pairs is None else listed(tested)
-        top = compare_pairs(source, tiles, n_top, n_jobs, pooled=test == "permutation")
-        logger.info(
-            "%s, significant at an FDR of 0.05: %s of %s.",
-            comparison,
-            f"{top.n_significant:,}",
-            counted(n_pairs, "pair"),
-        )
-        in_group, in_reference, z = top.values.astype(float)
-        parts.append(
-            {
-                "gene_a": names[top.genes[0]],
-                "gene_b": names[top.genes[1]],
-                "group": comparison.group,
-                "reference": comparison.reference,
-                "corr_group": in_group,
-                "corr_reference": in_reference,
-                "z": z,
-                "pval": top.pval,
-                "pval_adj": top.pval_adj,
-                "change": _CHANGES[
-                    1 + _sign(in_group, data.group.n), 1 + _sign(in_reference, data.reference.n)
-                ],
-            }
-        )
-    if ignores_samples:
+    method = partial(_test_comparison, wanted, test, n_perms, n_top, random, n_jobs)
+    visits = walk(study, method, needed)
+    done = tested(visits)
+    if any(own.ignores_samples for _, own in done):
         warn(
             '`test="fisher"` counts the observations of one sample as independent, so its p-values '
             'are too small. Use `test="permutation"`, which exchanges whole samples.'
         )
 
-    params = study.params | {"n_top": n_top, "test": test, "n_perms": n_perms, "rng": rng}
-    tables = {"pairs": stacked(parts, _COLUMNS), "excluded": study.exclusions.report()}
-    return store(adata, key_added, tool="test_pairs", params=params, tables=tables, copy=copy)
+    return store(
+        adata,
+        key_added,
+        tool="test_pairs",
+        selection=study.selection,
+        options={"n_top": n_top, "test": test, "n_perms": n_perms, "rng": rng},
+        tables={"pairs": pair_table(study, done)} | common_tables(study, visits),
+        copy=copy,
+    )
 
 
 test_pairs.__test__ = False  # type: ignore[attr-defined]
 
 
+def _test_comparison(
+    wanted: np.ndarray,
+    test: str,
+    n_perms: int | None,
+    n_top: int,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+    prepared: Prepared,
+) -> Outcome[TestedPairs]:
+    """``wanted`` is a mask of the study's genes, or rows of two positions among the study's."""
+    genes, is_list = prepared.genes[prepared.usable], wanted.ndim == 2
+    if is_list:
+        chosen = np.searchsorted(genes, wanted[np.isin(wanted, genes).all(axis=1)])
+    else:
+        chosen = np.flatnonzero(wanted[genes])
+    n_pairs = len(chosen) if is_list else count_pairs(len(chosen), len(genes))
+    if n_pairs == 0:
+        return Outcome(None, "no pair of usable genes is left", empty=True)
+    data, pooled = prepared.filtered(), test == "permutation"
+    draws = (
+        resampled(data, n_perms or default_perms(n_pairs), rng) if pooled else observed_only(data)
+    )
+    source = Source.of(data, draws, align=False)
+    tiles = listed(chosen) if is_list else touching(chosen, len(genes), source.draws.edge)
+    top = compare_pairs(source, tiles, n_top, n_jobs, pooled=pooled)
+    ignores_samples = not pooled and len(data.design.in_group) < len(data.design.unit)
+    names, sizes = prepared.names[prepared.usable], (data.group.n, data.reference.n)
+    return Outcome(
+        TestedPairs(top, names, sizes, ignores_samples),
+        significant(top.n_significant, n_pairs, "pair"),
+        relabellings=draws.relabellings if pooled else None,
+        calibration=test,
+    )
+
+
 def _distinct(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The genes of listed pairs, and the pairs as positions among them, each once in any order."""
-    genes, among = np.unique(positions, return_inverse=True)
-    pairs = among.reshape(-1, 2)
+    """The genes of listed pairs, and the pairs, each once in whichever order."""
+    pairs = positions.reshape(-1, 2)
     first = np.unique(np.sort(pairs, axis=1), axis=0, return_index=True)[1]
-    return genes, pairs[first]
-
-
-def _sign(correlations: np.ndarray, n: int) -> np.ndarray:
-    """Each correlation's sign, or 0 where a t test at 0.05 cannot tell it from zero."""
-    t = special.stdtrit(n - 2, 0.975)
-    return (np.sign(correlations) * (np.abs(correlations) > t / np.sqrt(n - 2 + t**2))).astype(int)
+    return np.unique(positions), pairs[first]

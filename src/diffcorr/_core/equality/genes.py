@@ -30,13 +30,13 @@ def compare_genes(
     return totals[:, 0].copy(), np.maximum(pvals, draws.least_pooled_pval)
 
 
-def _pooled_pvals(samples: np.ndarray, moderation: float) -> np.ndarray:
+def _pooled_pvals(statistics: np.ndarray, moderation: float) -> np.ndarray:
     """Rank each gene's observed value among all genes' values in all draws, on one scale.
 
     A gene's own draws overrule the pool: the result is at most one draw below their p-value.
     """
-    own = counted_pval(samples.T) - 1 / samples.shape[1]
-    scores = np.log(samples + 1e-9)
+    own = counted_pval(statistics.T) - 1 / statistics.shape[1]
+    scores = np.log(statistics + 1e-9)
     scores -= scores.mean(axis=1, keepdims=True)
     spread = np.vecdot(scores, scores)
     scores /= np.sqrt(spread + moderation * np.median(spread) + 1e-12)[:, None]

@@ -1,4 +1,4 @@
-"""Null distributions of the statistics. A ``sample`` is the observed value, then the draws'."""
+"""Null distributions of the statistics. ``values`` are the observed one, then the draws'."""
 
 from __future__ import annotations
 
@@ -14,18 +14,18 @@ _LEAST_DRAWS_TO_FIT = 50
 _LEAST_SKEWNESS = 1e-3
 
 
-def counted_pval(sample: np.ndarray) -> np.ndarray:
+def counted_pval(values: np.ndarray) -> np.ndarray:
     """The permutation p-value; draws are along the first axis."""
-    return permutation_pval(sample[0], sample[1:])
+    return permutation_pval(values[0], values[1:])
 
 
-def fitted_pval(sample: np.ndarray) -> np.ndarray:
+def fitted_pval(values: np.ndarray) -> np.ndarray:
     """The tail of a Pearson type III distribution with the draws' mean, variance and skewness.
 
     A skewness below zero counts as zero, so the tail has no end. The draws overrule a fit that they
     contradict: the result is at most one draw below the permutation p-value.
     """
-    counted, null = counted_pval(sample), sample[1:]
+    counted, null = counted_pval(values), values[1:]
     mean = null.mean(axis=0)
     deviations = null - mean
     squares = deviations * deviations
@@ -33,16 +33,16 @@ def fitted_pval(sample: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
         skewness = np.maximum((squares * deviations).mean(axis=0) / spread**3, _LEAST_SKEWNESS)
         shape = 4 / skewness**2
-        position = shape + np.sqrt(shape) * (sample[0] - mean) / spread
+        position = shape + np.sqrt(shape) * (values[0] - mean) / spread
         tail = special.gammaincc(shape, np.maximum(position, 0))
-    return np.where(_can_fit(null), np.maximum(tail, counted - 1 / len(sample)), counted)
+    return np.where(_can_fit(null), np.maximum(tail, counted - 1 / len(values)), counted)
 
 
-def dependent_pval(sample: np.ndarray, statistic: str) -> float:
+def dependent_pval(values: np.ndarray, statistic: str) -> float:
     """The tail of a Gumbel (for ``max``) or a normal distribution fitted to the draws."""
-    observed, null = sample[0], sample[1:]
+    observed, null = values[0], values[1:]
     if not _can_fit(null):
-        return float(counted_pval(sample))
+        return float(counted_pval(values))
     if statistic == "max":
         return float(stats.gumbel_r.sf(observed, *stats.gumbel_r.fit(null)))
     return float(special.ndtr((null.mean() - observed) / null.std(ddof=1)))
@@ -67,22 +67,22 @@ def extremal_index(maxima: np.ndarray, n_pairs: int) -> float:
     return float(1 / max(1e-300, -_log_all_below(maxima, n_pairs).mean()))
 
 
-def combined_pval(pvals: Sequence[float], samples: np.ndarray, *, counted: bool) -> float:
+def combined_pval(pvals: Sequence[float], statistics: np.ndarray, *, counted: bool) -> float:
     """The Cauchy combination of the statistics' p-values, checked against the draws.
 
     The formula is right in the far tail and a little liberal near 0.05. So each draw's ranks, in
-    ``samples`` of draws × statistics, are combined too. The result is the permutation p-value of
+    ``statistics`` of draws × statistics, are combined too. The result is the permutation p-value of
     the combination if ``pvals`` were ``counted``, and otherwise at most one draw below it.
     """
     if len(pvals) == 1:
         return pvals[0]
-    ordered = np.sort(samples, axis=0).T
-    below = list(map(np.searchsorted, ordered, samples.T - TIE * np.abs(samples.T)))
-    combined = _cauchy(1 - np.array(below) / len(samples))
+    ordered = np.sort(statistics, axis=0).T
+    below = list(map(np.searchsorted, ordered, statistics.T - TIE * np.abs(statistics.T)))
+    combined = _cauchy(1 - np.array(below) / len(statistics))
     if counted:
         return float(np.mean(combined <= combined[0] * (1 + 1e-9)))
     observed = float(_cauchy(np.array(pvals)))
-    return max(observed, np.count_nonzero(combined[1:] <= observed) / len(samples))
+    return max(observed, np.count_nonzero(combined[1:] <= observed) / len(statistics))
 
 
 def _cauchy(pvals: np.ndarray) -> np.ndarray:

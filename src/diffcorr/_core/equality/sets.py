@@ -26,7 +26,7 @@ _CRITICISM_THRESHOLDS = 8
 
 
 @dataclass(frozen=True)
-class Settings:
+class EqualitySettings:
     statistics: Sequence[str]
     null: str
     #: ``None`` chooses one for each set.
@@ -66,7 +66,7 @@ def compare_sets(
     data: TwoGroups,
     sets: Sequence[np.ndarray],
     draws: Draws,
-    settings: Settings,
+    settings: EqualitySettings,
     n_jobs: int | None,
 ) -> list[SetResult]:
     """Test each set, given as positions among the genes of ``data``."""
@@ -121,7 +121,9 @@ def _tile_summary(products: Products, _: None) -> tuple[Any, ...]:
     return sums, products.tile.genes(top), values[:, top].astype(float)
 
 
-def _thresholds(description: Description, bound: PowerBound, settings: Settings) -> np.ndarray:
+def _thresholds(
+    description: Description, bound: PowerBound, settings: EqualitySettings
+) -> np.ndarray:
     """The threshold of ``exceedance``, one more if it is automatic, and any criticism's grid."""
     chosen = [settings.threshold]
     if settings.threshold is None:
@@ -159,30 +161,30 @@ def _result(
     totals: np.ndarray,
     draws: Draws,
     bound: PowerBound,
-    settings: Settings,
+    settings: EqualitySettings,
 ) -> SetResult:
     n_pairs, threshold = description.n_pairs, float(thresholds[0])
-    samples = {"squares": totals[0] / n_pairs, "max": np.sqrt(totals[1]), "exceedance": totals[3]}
+    by_name = {"squares": totals[0] / n_pairs, "max": np.sqrt(totals[1]), "exceedance": totals[3]}
     if "higher_criticism" in settings.statistics:
-        samples["higher_criticism"] = _standardised(totals[-_CRITICISM_THRESHOLDS:]).max(axis=0)
-    observed = [float(samples[name][0]) for name in settings.statistics]
+        by_name["higher_criticism"] = _standardised(totals[-_CRITICISM_THRESHOLDS:]).max(axis=0)
+    observed = [float(by_name[name][0]) for name in settings.statistics]
     if settings.threshold is None and len(draws) > 1:
-        samples["exceedance"] = _at_own_thresholds(totals, thresholds, bound, n_pairs)
+        by_name["exceedance"] = _at_own_thresholds(totals, thresholds, bound, n_pairs)
     counted = settings.null == "permutation" or draws.relabellings.exhaustive
-    chosen = np.array([samples[name] for name in settings.statistics]).T
+    chosen = np.array([by_name[name] for name in settings.statistics]).T
     fitted = nulls.fitted_pval(chosen) if settings.null == "fitted" and not counted else np.empty(0)
     pvals = []
-    for column, (name, sample) in enumerate(zip(settings.statistics, chosen.T, strict=True)):
+    for column, (name, values) in enumerate(zip(settings.statistics, chosen.T, strict=True)):
         if settings.null == "independent":
-            pval = nulls.independent_pval(sample[0], name, n_pairs, threshold, settings.weight)
+            pval = nulls.independent_pval(values[0], name, n_pairs, threshold, settings.weight)
         elif counted or name == "higher_criticism":
-            pval = float(nulls.counted_pval(sample))
+            pval = float(nulls.counted_pval(values))
         elif settings.null == "dependent":
-            pval = nulls.dependent_pval(sample, name)
+            pval = nulls.dependent_pval(values, name)
         else:
             pval = float(fitted[column])
         pvals.append(max(pval, draws.least_pval))
-    index = nulls.extremal_index(samples["max"][1:], n_pairs) if len(draws) > 1 else np.nan
+    index = nulls.extremal_index(by_name["max"][1:], n_pairs) if len(draws) > 1 else np.nan
     combined = nulls.combined_pval(pvals, chosen, counted=counted)
     strength = chosen[0, 0]
     if len(draws) > 1:

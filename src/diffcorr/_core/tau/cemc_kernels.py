@@ -16,15 +16,15 @@ def draw_orders(v: np.ndarray, uniform: np.ndarray, orders: np.ndarray) -> None:
     """
     n = orders.shape[1]
     free = np.empty(n)
-    for sample in range(len(orders)):
-        order = orders[sample]
+    for draw in range(len(orders)):
+        order = orders[draw]
         for j in range(n):
             order[j], free[j] = j, 1.0
         for r in range(len(v)):
             row, total = v[r], 0.0
             for j in range(n):
                 total += row[j] * free[j]
-            left, i = uniform[sample, r] * total, r
+            left, i = uniform[draw, r] * total, r
             while i < n - 1:
                 left -= row[np.uint64(order[np.uint64(i)])]
                 if left < 0:
@@ -40,9 +40,9 @@ def gains_of(x: np.ndarray, y: np.ndarray, orders: np.ndarray) -> np.ndarray:
     n = len(x)
     gains = np.empty(orders.shape, np.int16)
     x_ordered, y_ordered = np.empty(n, np.int16), np.empty(n, np.int16)
-    for sample in range(len(orders)):
+    for draw in range(len(orders)):
         for j in range(n):
-            x_ordered[j], y_ordered[j] = x[orders[sample, j]], y[orders[sample, j]]
+            x_ordered[j], y_ordered[j] = x[orders[draw, j]], y[orders[draw, j]]
         for j in range(n):
-            gains[sample, j] = concordance_with_first(x_ordered, y_ordered, j, j)
+            gains[draw, j] = concordance_with_first(x_ordered, y_ordered, j, j)
     return gains

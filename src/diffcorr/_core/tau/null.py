@@ -92,7 +92,7 @@ class Null:
         return self._statistics.shape[1]
 
     def statistics(self, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
-        """Samples × the six statistics, and samples × the two directions' subset sizes ``k*``."""
+        """Pairs × the six statistics, and pairs × the two directions' subset sizes ``k*``."""
         angles, scores = _angles_and_scores(paths)
         by_path, position = self._paths.rank(angles)
         return np.hstack([by_path, self._scores.rank(scores)[0]]), position + 2

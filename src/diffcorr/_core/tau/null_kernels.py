@@ -22,7 +22,7 @@ def most_extreme(
     extremity: np.ndarray,
     position: np.ndarray,
 ) -> None:
-    """For each sample and direction, the largest ``z_k − RANK_STEP · #{null_k ≥ value_k}``.
+    """For each pair and direction, the largest ``z_k − RANK_STEP · #{null_k ≥ value_k}``.
 
     ``ordered`` holds the null values, directions × positions × draws, increasing; ``squares`` their
     summed squared deviations. ``z_k`` is the standardised excess. With ``own`` 1 the values are
@@ -31,9 +31,9 @@ def most_extreme(
     n_draws = ordered.shape[2]
     inflation = n_draws / (n_draws - own)
     z = np.empty(values.shape[2])
-    for sample in range(len(values)):
+    for pair in range(len(values)):
         for direction in range(2):
-            path, mean, square = values[sample, direction], means[direction], squares[direction]
+            path, mean, square = values[pair, direction], means[direction], squares[direction]
             for k in range(len(z)):
                 excess = (path[k] - mean[k]) * inflation
                 variance = (square[k] - own * excess * excess / inflation) / (n_draws - own - 1)
@@ -52,5 +52,5 @@ def most_extreme(
                     low, high = (middle + 1, high) if column[middle] < path[k] else (low, middle)
                 if n_draws - low < fewest or z[k] >= z[best]:
                     fewest, best = n_draws - low, k
-            extremity[sample, direction] = z[best] - RANK_STEP * (fewest - own)
-            position[sample, direction] = best
+            extremity[pair, direction] = z[best] - RANK_STEP * (fewest - own)
+            position[pair, direction] = best

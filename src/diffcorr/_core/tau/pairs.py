@@ -28,7 +28,7 @@ _TIE_BREAKS, _SOLVER, _NULL, _FURTHER = range(4)
 
 
 @dataclass(frozen=True)
-class Sample:
+class PairTester:
     """Ranked variables, and all that decides a pair's result whichever pairs are beside it."""
 
     #: Variables × observations.
@@ -80,6 +80,6 @@ def subset_sizes(findings: np.ndarray, alpha: float) -> np.ndarray:
     return np.where(findings["pvals"][:, DIRECTIONS] <= alpha / 2, findings["sizes"], 0)
 
 
-def _test_batch(shared: tuple[Sample, Null], pairs: np.ndarray) -> np.ndarray:
-    sample, null = shared
-    return findings_of(sample.solve(pairs), null)
+def _test_batch(shared: tuple[PairTester, Null], pairs: np.ndarray) -> np.ndarray:
+    tester, null = shared
+    return findings_of(tester.solve(pairs), null)

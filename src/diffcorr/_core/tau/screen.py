@@ -16,7 +16,7 @@ from scipy import special, stats
 
 from ..parallel import run_tasks
 from .null import OVERALL
-from .pairs import FINDING, Sample
+from .pairs import FINDING, PairTester
 from .ties import Pattern
 
 # A pattern of fewer pairs gets a pilot null, and a full one only if some p-value is promising.
@@ -27,7 +27,7 @@ _MARGIN = 1.2
 
 
 def screen(
-    sample: Sample,
+    tester: PairTester,
     pairs: np.ndarray,
     patterns: Mapping[Pattern, np.ndarray],
     n_draws: int | None,
@@ -39,16 +39,16 @@ def screen(
     """
     findings = np.zeros(len(pairs), FINDING)
     tasks = {pattern: (pairs[members], n_draws) for pattern, members in patterns.items()}
-    for pattern, found in _each_pattern(_test_pattern, sample, tasks, patterns):
+    for pattern, found in _each_pattern(_test_pattern, tester, tasks, patterns):
         findings[patterns[pattern]] = found
     if n_draws is None and patterns:
-        _draw_further(sample, findings, patterns, alpha)
+        _draw_further(tester, findings, patterns, alpha)
     return findings
 
 
 def _each_pattern(
-    function: Callable[[Sample, tuple[Pattern, Any]], Any],
-    sample: Sample,
+    function: Callable[[PairTester, tuple[Pattern, Any]], Any],
+    tester: PairTester,
     tasks: Mapping[Pattern, Any],
     patterns: Mapping[Pattern, np.ndarray],
 ) -> Iterator[tuple[Pattern, Any]]:
@@ -56,23 +56,23 @@ def _each_pattern(
     small = []
     for pattern, task in tasks.items():
         if len(patterns[pattern]) >= _PAIRS_SHARING or len(tasks) == 1:
-            yield pattern, function(sample, (pattern, task))
+            yield pattern, function(tester, (pattern, task))
         else:
             small.append((pattern, task))
-    results = run_tasks(function, sample, small, n_jobs=sample.n_jobs, progress="Tie patterns")
+    results = run_tasks(function, tester, small, n_jobs=tester.n_jobs, progress="Tie patterns")
     yield from zip((pattern for pattern, _ in small), results, strict=True)
 
 
-def _test_pattern(sample: Sample, task: tuple[Pattern, Any]) -> np.ndarray:
+def _test_pattern(tester: PairTester, task: tuple[Pattern, Any]) -> np.ndarray:
     pattern, (pairs, n_draws) = task
-    usual = sample.solver.usual_draws(pattern.n_obs)
+    usual = tester.solver.usual_draws(pattern.n_obs)
     if n_draws is not None or len(pairs) >= _PAIRS_SHARING:
-        return sample.test(pairs, sample.null(pattern, n_draws or usual))
-    pilot = sample.test(pairs, sample.null(pattern, _PILOT_DRAWS))
+        return tester.test(pairs, tester.null(pattern, n_draws or usual))
+    pilot = tester.test(pairs, tester.null(pattern, _PILOT_DRAWS))
     promising = pilot["pvals"] <= _PROMISING
     if not promising.any():
         return pilot
-    full = sample.test(pairs, sample.null(pattern, min(usual, _DRAWS_AFTER_PILOT)))
+    full = tester.test(pairs, tester.null(pattern, min(usual, _DRAWS_AFTER_PILOT)))
     full["pvals"] = np.where(promising, np.minimum(full["pvals"], _PROMISING), pilot["pvals"])
     return full
 
@@ -105,7 +105,7 @@ class _Race:
 
 
 def _draw_further(
-    sample: Sample, findings: np.ndarray, patterns: Mapping[Pattern, np.ndarray], alpha: float
+    tester: PairTester, findings: np.ndarray, patterns: Mapping[Pattern, np.ndarray], alpha: float
 ) -> None:
     """Lower the p-values that are at their floor, for as long as that may make a discovery."""
     leading = findings["pvals"] == 1 / (1 + findings["n_draws"][:, None])
@@ -124,7 +124,7 @@ def _draw_further(
         }
         if not tasks:
             return
-        for pattern, race in _each_pattern(_run_race, sample, tasks, patterns):
+        for pattern, race in _each_pattern(_run_race, tester, tasks, patterns):
             races[pattern] = race
             findings[race.members], leading[race.members] = race.findings, race.leading
 
@@ -144,12 +144,12 @@ def _prospects(findings: np.ndarray, leading: np.ndarray, alpha: float) -> tuple
     return discovered & leading, alpha * discovered.sum() / tested.sum()
 
 
-def _run_race(sample: Sample, task: tuple[Pattern, Any]) -> _Race:
+def _run_race(tester: PairTester, task: tuple[Pattern, Any]) -> _Race:
     pattern, (race, n_draws) = task
-    null = sample.null(pattern, int(race.findings["n_draws"][0]))
-    shuffles = sample.further_shuffles(pattern)
+    null = tester.null(pattern, int(race.findings["n_draws"][0]))
+    shuffles = tester.further_shuffles(pattern)
     batches = range(race.n_batches, -(-n_draws // shuffles.batch_size))
-    with closing(null.further(shuffles, batches, sample.n_jobs)) as further:
+    with closing(null.further(shuffles, batches, tester.n_jobs)) as further:
         for draws in further:
             race.meet(draws)
             if not race.leading[:, OVERALL].any():

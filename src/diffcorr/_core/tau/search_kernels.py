@@ -125,16 +125,16 @@ def _move_until_stable(
 def search(
     xs: np.ndarray, ys: np.ndarray, u: np.ndarray, move: bool, orders: np.ndarray, gains: np.ndarray
 ) -> None:
-    """Fill ``orders`` and ``gains``, samples × directions × positions, for each row of ranks."""
+    """Fill ``orders`` and ``gains``, pairs × directions × positions, for each row of ranks."""
     n = xs.shape[1]
     x, y = np.empty(n, np.int16), np.empty(n, np.int16)
-    for sample in range(len(xs)):
-        x_given, y_given = xs[sample], ys[sample]
+    for pair in range(len(xs)):
+        x_given, y_given = xs[pair], ys[pair]
         for j in range(n):
             total = concordance_with_first(x_given, y_given, j, n)
-            gains[sample, 0, j], gains[sample, 1, j] = total, -total
+            gains[pair, 0, j], gains[pair, 1, j] = total, -total
         for direction in range(2):
-            order, g = orders[sample, direction], gains[sample, direction]
+            order, g = orders[pair, direction], gains[pair, direction]
             for i in range(n):
                 x[i], y[i], order[i] = x_given[i], (1 - 2 * direction) * y_given[i], i
             _eliminate(x, y, order, g)

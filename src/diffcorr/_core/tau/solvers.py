@@ -16,13 +16,13 @@ MAX_OBS = 30_000
 MAX_OBS_CEMC = 300
 #: Past this, single moves add too little to the score for their time.
 MAX_OBS_FOR_MOVES = 150
-# A small sample has many tied choices and costs little, so its search starts this // n times.
+# A short path has many tied choices and costs little, so its search starts this // n times.
 _OBS_OVER_ALL_STARTS = 50
 
 
 @dataclass(frozen=True)
 class Paths:
-    """Solved samples. Arrays are samples × directions (positive, negative) × positions."""
+    """Solved pairs. Arrays are pairs × directions (positive, negative) × positions."""
 
     orders: np.ndarray
     #: Each observation's summed concordance with those before it; of ``−C`` where negative.
@@ -63,7 +63,7 @@ class Search:
         return best
 
     def batch_size(self, n_obs: int) -> int:
-        """How many samples make one task."""
+        """How many pairs make one task."""
         return min(max(2**24 // n_obs**2, 4), 256)
 
     def usual_draws(self, n_obs: int) -> int:
@@ -96,12 +96,12 @@ class CrossEntropy:
         starts = Search(self.top_k)(x, y, rng).orders if self.init == "search" else None
         seed = rng.integers(2**63)
         orders, gains = np.empty((2, len(x), 2, x.shape[1]), np.int16)
-        for sample, direction in np.ndindex(len(x), 2):
-            signed = -y[sample] if direction else y[sample]
-            start = None if starts is None else starts[sample, direction]
-            order = self._best_order(x[sample], signed, start, np.random.default_rng(seed))
-            orders[sample, direction] = order
-            gains[sample, direction] = gains_of(x[sample], signed, order[None])[0]
+        for pair, direction in np.ndindex(len(x), 2):
+            signed = -y[pair] if direction else y[pair]
+            start = None if starts is None else starts[pair, direction]
+            order = self._best_order(x[pair], signed, start, np.random.default_rng(seed))
+            orders[pair, direction] = order
+            gains[pair, direction] = gains_of(x[pair], signed, order[None])[0]
         return Paths(orders, gains, self.top_k)
 
     def batch_size(self, n_obs: int) -> int:

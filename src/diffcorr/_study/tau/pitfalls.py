@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.depth import look_like_counts
+from ..._core.depth import look_unlogged
 from ..._core.matrix import Matrix
 from ..._messages import warn
 from .variables import Variables
@@ -26,7 +26,7 @@ def warn_of_depth(variables: Variables, matrix: Matrix) -> None:
     genes = genes[np.isfinite(genes)]
     if genes.size == 0:
         return
-    if look_like_counts(genes):
+    if look_unlogged(genes):
         depth = np.nansum(matrix.take(np.arange(matrix.shape[0])[:_CELLS_CHECKED]).load(), axis=1)
         if depth.std() > 0.1 * depth.mean():
             warn(

@@ -1,9 +1,9 @@
-"""From the parameters of a tau-path run, new or stored, to its data and to one pair's paths."""
+"""From a tau-path run's arguments, new or stored, to its data and to one pair's paths."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,13 @@ from ..._arguments import check_integer, check_option, check_probability
 from ..._core.matrix import Matrix
 from ..._core.preparation import MIN_OBS
 from ..._core.tau.null import Null
-from ..._core.tau.pairs import Sample
+from ..._core.tau.pairs import PairTester
 from ..._core.tau.solvers import MAX_OBS, MAX_OBS_CEMC, CrossEntropy, Paths, Search, Solver
 from ..._core.tau.ties import Pattern, group_by_pattern
 from ..._messages import counted, unknown
-from ..annotations import Mask, mask
+from ..annotations import mask, stored_as
 from ..expression import expression
+from ..selection import Selection
 from .variables import Variables, read_variables
 
 # The null paths are held twice, in float32, for two directions: 16 bytes for each of these.
@@ -27,14 +28,28 @@ _MAX_NULL_VALUES = 10**8
 
 
 @dataclass(frozen=True)
+class TauOptions:
+    """The arguments of :func:`diffcorr.tl.tau_path` that are its own."""
+
+    solver: str
+    solver_options: Mapping[str, Any]
+    n_perms: int | None
+    alpha: float
+    top_k: int | None
+    #: Drawn from ``rng``; with it, any pair of a screen can be solved again.
+    seed: int
+
+
+@dataclass(frozen=True)
 class TauStudy:
     """The data of one call."""
 
+    selection: Selection
     #: The selected observations, of which only :attr:`variables` have been read.
     matrix: Matrix
     obs_names: pd.Index
     variables: Variables
-    sample: Sample
+    tester: PairTester
     #: The positions of the pairs that can be tested, by tie pattern.
     patterns: dict[Pattern, np.ndarray]
     #: Why a pair of two usable variables cannot be tested, by its position.
@@ -67,19 +82,20 @@ class TauStudy:
         )
 
 
-def select(
+def tau_study(
     adata: AnnData,
     pairs: np.ndarray,
-    params: Mapping[str, Any],
-    mask_obs: Mask,
+    selection: Selection,
+    options: TauOptions,
     n_jobs: int | None = None,
 ) -> TauStudy:
-    """Check ``params``, then read and rank the variables of ``pairs``."""
-    data = expression(adata, layer=params["layer"], use_raw=params["use_raw"], n_jobs=n_jobs)
-    rows = np.flatnonzero(mask(adata.obs, mask_obs, "obs"))
-    solver = _solver(params["solver"], params["solver_options"], params["top_k"])
-    _check_size(len(rows), params)
-    variables = read_variables(adata, data, pairs, rows, params["covariates"])
+    """Check the arguments, then read and rank the variables of ``pairs``."""
+    data = expression(adata, selection, n_jobs)
+    selected = mask(adata.obs, selection.mask_obs, "obs")
+    rows = np.flatnonzero(selected)
+    solver = _solver(options.solver, options.solver_options, options.top_k)
+    _check_size(len(rows), options)
+    variables = read_variables(adata, data, pairs, rows, selection.covariates)
     usable = np.flatnonzero(~np.isin(variables.pairs, list(variables.faults)).any(axis=1))
     patterns = {}
     faults: dict[int, str] = {}
@@ -91,9 +107,16 @@ def select(
             faults |= dict.fromkeys(usable[members], "constant on one side where both are finite")
         else:
             patterns[pattern] = usable[members]
-    sample = Sample(variables.ranks, solver, params["seed"], n_jobs)
+    tester = PairTester(variables.ranks, solver, options.seed, n_jobs)
+    selection = replace(selection, mask_obs=stored_as(selection.mask_obs, selected))
     return TauStudy(
-        data.matrix.take(rows), adata.obs_names[rows], variables, sample, patterns, faults
+        selection,
+        data.matrix.take(rows),
+        adata.obs_names[rows],
+        variables,
+        tester,
+        patterns,
+        faults,
     )
 
 
@@ -121,7 +144,7 @@ def _solver(name: str, options: Mapping[str, Any], top_k: int | None) -> Solver:
     return solver
 
 
-def _check_size(n_obs: int, params: Mapping[str, Any]) -> None:
+def _check_size(n_obs: int, options: TauOptions) -> None:
     if n_obs < MIN_OBS:
         raise ValueError(f"A tau-path needs at least {MIN_OBS} observations, not {n_obs}.")
     if n_obs > MAX_OBS:
@@ -129,13 +152,13 @@ def _check_size(n_obs: int, params: Mapping[str, Any]) -> None:
             f"A tau-path is limited to {MAX_OBS:,} observations, as its time grows with their "
             f"square; there are {n_obs:,}. Select a cell type or a random subset with `mask_obs`."
         )
-    if params["solver"] == "cemc" and n_obs > MAX_OBS_CEMC:
+    if options.solver == "cemc" and n_obs > MAX_OBS_CEMC:
         raise ValueError(
             f'`solver="cemc"` is limited to {MAX_OBS_CEMC} observations; there are {n_obs:,}. '
             'Use `solver="search"`, or select fewer with `mask_obs`.'
         )
-    most = _MAX_NULL_VALUES // min(n_obs, params["top_k"] or n_obs)
-    if (params["n_perms"] or 0) > most:
+    most = _MAX_NULL_VALUES // min(n_obs, options.top_k or n_obs)
+    if (options.n_perms or 0) > most:
         raise ValueError(
             f"With {counted(n_obs, 'observation')} `n_perms` is limited to {most:,}, as the null "
             "paths are held in memory. Use fewer draws, `top_k` or `mask_obs`; in a screen, "

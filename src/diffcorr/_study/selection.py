@@ -1,0 +1,102 @@
+"""The arguments that the tools share: given by a call, stored with its result, and restored."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._arguments import as_list, check_option
+from .annotations import Mask, label_text
+
+Label: TypeAlias = str | int | float | bool
+Groups: TypeAlias = Label | Sequence[Label]
+Covariates: TypeAlias = str | Sequence[str] | None
+Correlation: TypeAlias = Literal["pearson", "spearman"]
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Which data are compared, and how they are prepared. The defaults are those of the tools."""
+
+    groupby: str | None = None
+    #: The levels to compare; ``None`` for all.
+    groups: tuple[str, ...] | None = None
+    #: The levels that are pooled as the reference; ``None`` for all others.
+    reference: tuple[str, ...] | None = None
+    layer: str | None = None
+    use_raw: bool = False
+    gene_symbols: str | None = None
+    mask_var: Mask = None
+    mask_obs: Mask = None
+    sample_key: str | None = None
+    covariates: tuple[str, ...] = ()
+    correlation: str = "pearson"
+    #: The levels of ``groupby`` that took part, in their order. It is ``None`` until the data have
+    #: been read, and then keeps the comparisons as they are whatever happens to the column's type.
+    levels: tuple[str, ...] | None = None
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> Selection:
+        """From a call's arguments, of which those that are not shared are ignored."""
+        given = {f.name: arguments[f.name] for f in fields(cls) if f.name in arguments}
+        for name, everything in (("groups", "all"), ("reference", "rest"), ("levels", None)):
+            value = given.get(name, everything)
+            is_default = isinstance(value, type(everything)) and value == everything
+            given[name] = None if is_default else tuple(map(label_text, as_list(value)))
+        covariates = given.get("covariates")
+        given["covariates"] = () if covariates is None else tuple(as_list(covariates))
+        given["use_raw"] = bool(given.get("use_raw"))
+        selection = cls(**given)
+        check_option("correlation", selection.correlation, ("pearson", "spearman"))
+        return selection
+
+    def arguments(self) -> dict[str, Any]:
+        """The inverse of :meth:`of`."""
+        values = {f.name: getattr(self, f.name) for f in fields(self)}
+        values = {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
+        reference = self.reference or "rest"
+        if len(reference) == 1 and reference != ("rest",):
+            reference = reference[0]
+        return values | {"groups": values["groups"] or "all", "reference": reference}
+
+    def stored(self, adata: AnnData) -> dict[str, Any]:
+        """:meth:`arguments`, with each mask as names, which survive subsetting and sorting."""
+        return self.arguments() | {
+            name: _stored_mask(getattr(self, name), index)
+            for name, index in self._mask_axes(adata).items()
+        }
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any], adata: AnnData) -> Selection:
+        """The inverse of :meth:`stored`, over the observations and genes of today."""
+        selection = cls.of(stored)
+        masks: dict[str, Any] = {
+            name: _restored_mask(stored[name], index)
+            for name, index in selection._mask_axes(adata).items()
+        }
+        return replace(selection, **masks)
+
+    def _mask_axes(self, adata: AnnData) -> dict[str, pd.Index]:
+        genes = adata.raw.var_names if self.use_raw and adata.raw is not None else adata.var_names
+        return {"mask_obs": adata.obs_names, "mask_var": genes}
+
+
+def _stored_mask(chosen: Mask, names: pd.Index) -> Any:
+    if chosen is None or isinstance(chosen, str):
+        return chosen
+    return np.asarray(_text(names)[chosen], object) if names.is_unique else chosen
+
+
+def _restored_mask(stored: Any, names: pd.Index) -> Mask:
+    if stored is None or isinstance(stored, str):
+        return stored
+    return np.asarray(stored) if np.asarray(stored).dtype == bool else _text(names).isin(stored)
+
+
+def _text(names: pd.Index) -> pd.Index:
+    return pd.Index(np.asarray(names, object)).astype(str)

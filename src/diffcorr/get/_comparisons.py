@@ -1,0 +1,52 @@
+from __future__ import annotations
+
+import pandas as pd
+from anndata import AnnData
+
+from .._results.reading import load, stored_keys
+
+
+def comparisons(adata: AnnData, *, key: str | None = None) -> pd.DataFrame:
+    """What a tool tested in each comparison, and why it found nothing or skipped it.
+
+    Parameters
+    ----------
+    adata
+        The AnnData that holds the result.
+    key
+        The `key_added` that the tool was run with; by default, that of the last tool that compared
+        groups.
+
+    Returns
+    -------
+    One row for each comparison, also a skipped one:
+
+    `group`, `reference`, `n_group`, `n_reference`
+        The two sides, and their numbers of observations.
+    `n_samples`, `n_genes`
+        The independent units (observations, where there is no `sample_key`), and the genes that
+        passed the filter.
+    `calibration`, `n_perms`, `min_pval`
+        How p-values were found, the number of permutations, and the smallest p-value that counting
+        those can give.
+    `n_cliques`
+        For :func:`diffcorr.tl.mine`, the number of cliques reported.
+    `status`
+        What was found, or why nothing was.
+
+    Examples
+    --------
+    >>> import diffcorr as dc
+    >>> adata = dc.datasets.planted_cliques(n_genes=100, size=20)
+    >>> dc.tl.mine(adata, "group")
+    >>> dc.get.comparisons(adata)[["group", "reference", "n_genes", "status"]]
+      group reference  n_genes          status
+    0  case   control      100  found 1 clique
+    """
+    if key is None:
+        keys = [name for name in stored_keys(adata) if "comparisons" in load(adata, name)]
+        key = ["dc_mine", *keys][-1]
+    result = load(adata, key)
+    if result.tool == "tau_path":
+        raise ValueError(f"{key!r} is a result of `dc.tl.tau_path`, which compares no groups.")
+    return result.table("comparisons")
