@@ -1,7 +1,8 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from support import pixels
+from scipy import stats
+from support import assert_plots, pixels
 
 import diffcorr as dc
 
@@ -24,7 +25,7 @@ def in_sample(adata, group, genes, donor=None):
     rows = (adata.obs["group"] == group) & (np.arange(240) < 234)
     donors = [donor] if donor is not None else range(6)
     parts = [adata[rows & (adata.obs["donor"] == each), genes].X for each in donors]
-    return np.corrcoef(np.vstack([part - part.mean(axis=0) for part in parts]).T)
+    return np.corrcoef(np.vstack([stats.zscore(part) for part in parts]).T)
 
 
 def test_plots_are_the_same_after_a_file(mined, round_trip):
@@ -104,8 +105,18 @@ def test_a_tested_set_and_a_list_without_any_result(mined):
 
 def test_one_group(mined):
     adata = dc.tl.mine(mined, None, sample_key="donor", n_perms=19, n_starts=1, copy=True)
-    for plot in PLOTS:
-        assert pixels(getattr(dc.pl, plot)(adata, show=False)).std() > 0, plot
+    drawn = {plot: getattr(dc.pl, plot)(adata, show=False) for plot in PLOTS}
+    clique, genes = dc.get.cliques(adata).iloc[0], dc.get.gene_sets(adata)["clique_1"]
+    donors = [adata[adata.obs["donor"] == donor, genes].X for donor in range(6)]
+    pairs = np.triu_indices(len(genes), 1)
+    pooled = np.corrcoef(np.vstack([stats.zscore(own) for own in donors]).T)[pairs]
+    assert_plots(drawn["cliques"], clique["corr_group"])
+    assert_plots(drawn["calibration"], clique["evidence"])
+    assert_plots(drawn["correlation"], pooled)
+    assert_plots(drawn["network"], np.sort(pooled)[-40:])
+    assert_plots(drawn["samples"], [np.corrcoef(own.T)[pairs].mean() for own in donors])
+    for ax in drawn["first_order"]:
+        assert sum(bar.get_height() for bar in ax.patches) == len(genes)
 
 
 def test_nothing_found(mined):
