@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import most_false_findings
+from support import assert_size, most_false_findings
 
 import diffcorr as dc
 
@@ -40,18 +40,22 @@ def mined(adata, **options):
     return adata.var.loc[genes, "module"].mode()[0] if len(genes) else None
 
 
-def rejected(adata, **options):
-    sets = {name: adata.var_names[adata.var["module"] == name] for name in MODULES}
+def rejected(adata, modules=MODULES, **options):
+    sets = {name: adata.var_names[adata.var["module"] == name] for name in modules}
     dc.tl.test_equality(adata, sets, "group", n_perms=99, n_jobs=1, **options)
     return set(dc.get.equality(adata).query("pval <= 0.05")["gene_set"])
 
 
-@pytest.mark.parametrize("design", DESIGNS)
-def test_size(design):
-    runs = [simulate(seed, **DESIGNS[design], **NO_CHANGE) for seed in range(15)]
-    cliques = [mined(adata, sample_key="donor") for adata in runs]
-    assert sum(clique is not None for clique in cliques) <= most_false_findings(15)
-    assert sum(len(rejected(a, sample_key="donor")) for a in runs) <= most_false_findings(45)
+def test_size():
+    cliques, sets = {design: [] for design in DESIGNS}, {design: [] for design in DESIGNS}
+    for seed, design in enumerate([*DESIGNS] * 40):
+        adata = simulate(seed, **DESIGNS[design], **NO_CHANGE)
+        cliques[design].append(mined(adata, sample_key="donor") is not None)
+        if seed < 42:  # Each run tests three independent modules.
+            found = rejected(adata, sample_key="donor")
+            sets[design] += [name in found for name in MODULES]
+    assert_size(cliques)
+    assert_size(sets)
 
 
 def test_exchanging_cells_fails_on_the_same_data():
@@ -68,20 +72,15 @@ def test_power(design):
 
 
 def test_matching_by_gene_removes_a_change_in_level_and_keeps_one_in_correlation():
+    one_donor = {"n_donors": 1, "n_cells": 500, "size_spread": 0, "donor_spread": 0}
     before, after = [], []
-    for seed in range(10):
-        adata = dc.datasets.donor_counts(
-            n_donors=1,
-            n_cells=500,
-            size_spread=0,
-            donor_spread=0,
-            depth=300,
-            fold_change=5,
-            rng=seed,
-        )
+    for seed in range(120):
+        adata = dc.datasets.donor_counts(**one_donor, depth=300, fold_change=5, rng=seed)
         dc.pp.match_depth(adata, "group", per_gene=True)
-        before.append(rejected(normalised(adata, adata.X)))
-        after.append(rejected(normalised(adata, adata.layers["matched"])))
+        modules = ["shifted", "rewired"] if seed < 10 else ["shifted"]
+        if seed < 10:
+            before.append(rejected(normalised(adata, adata.X), modules))
+        after.append(rejected(normalised(adata, adata.layers["matched"]), modules))
     assert sum("shifted" in sets for sets in before) > most_false_findings(10)
-    assert sum("shifted" in sets for sets in after) <= most_false_findings(10)
-    assert sum("rewired" in sets for sets in after) >= 8
+    assert_size("shifted" in sets for sets in after)
+    assert sum("rewired" in sets for sets in after[:10]) >= 8

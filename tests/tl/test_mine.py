@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import scanpy as sc
 from scipy import stats
-from support import make_adata, most_false_findings, read_data
+from support import assert_size, make_adata, most_false_findings, read_data
 
 import diffcorr as dc
 
@@ -40,17 +40,21 @@ NULLS = {
 }
 
 
-@pytest.mark.parametrize("null", NULLS)
+def finds_any(adata, groupby="group", **options):
+    cheap = {"max_cliques": 1, "residualize": False, "n_jobs": 1}
+    dc.tl.mine(adata, groupby, **QUICK | cheap | options)
+    return len(dc.get.cliques(adata)) > 0
+
+
 @pytest.mark.simulation
-def test_no_difference_no_cliques(null):
-    found = 0
-    for seed in range(40):
-        adata = planted(rng=seed, **NULLS[null])
+def test_no_difference_no_cliques():
+    found = {null: [] for null in NULLS}
+    for seed, null in enumerate([*NULLS] * 30):
+        adata = planted(n_genes=80, size=15, rng=seed, **NULLS[null])
         adata.X[adata.obs["group"] == "case"] *= 3
-        adata.X[adata.obs["group"] == "case"] += np.linspace(-5, 5, 150)
-        dc.tl.mine(adata, "group", residualize=False, **QUICK)
-        found += len(dc.get.cliques(adata)) > 0
-    assert found <= most_false_findings(40)
+        adata.X[adata.obs["group"] == "case"] += np.linspace(-5, 5, 80)
+        found[null].append(finds_any(adata))
+    assert_size(found)
 
 
 def five_factors(seed):
@@ -62,13 +66,12 @@ def five_factors(seed):
 
 @pytest.mark.simulation
 def test_calibration_is_what_removes_the_false_cliques():
-    found = {"none": 0, "permutation": 0}
-    for seed in range(30):
-        adata = five_factors(seed)
-        for calibration in found:
-            dc.tl.mine(adata, "group", calibration=calibration, max_cliques=1, **LIBERAL | QUICK)
-            found[calibration] += len(dc.get.cliques(adata)) > 0
-    assert found["permutation"] <= most_false_findings(30) < found["none"]
+    def found(calibration, runs):
+        options = {"calibration": calibration} | LIBERAL
+        return [finds_any(five_factors(seed), **options) for seed in range(runs)]
+
+    assert_size(found("permutation", 120))
+    assert sum(found("none", 15)) > most_false_findings(15)
 
 
 @pytest.mark.parametrize(
@@ -198,16 +201,19 @@ def test_one_group(calibration):
     assert_only_the_planted_clique(adata)
     assert dc.get.cliques(adata)["corr_reference"].isna().all()
 
-    found = 0
-    for seed in range(30):
+
+@pytest.mark.simulation
+def test_one_group_of_independent_genes_has_no_cliques():
+    designs = {"permutation": {"sample_key": "donor"}, "split": {}}
+    found = {calibration: [] for calibration in designs}
+    for seed, calibration in enumerate([*designs] * 60):
         rng = np.random.default_rng(seed)
         noise = make_adata(
             rng.standard_t(3, (40, 80)), age=rng.random(40), donor=np.arange(40) // 8
         )
-        design = {"sample_key": "donor"} if calibration == "permutation" else {}
-        dc.tl.mine(noise, None, covariates="age", calibration=calibration, **design, **QUICK)
-        found += len(dc.get.cliques(noise)) > 0
-    assert found <= most_false_findings(30)
+        options = {"covariates": "age", "calibration": calibration} | designs[calibration]
+        found[calibration].append(finds_any(noise, None, **options))
+    assert_size(found)
 
 
 def test_outliers_show_in_top_obs_share():
