@@ -1,54 +1,89 @@
-"""What programs and stored files rely on. Add to these lists; never remove or change an entry."""
+"""Programs and files of earlier releases keep working. Additions need no change here."""
 
 import inspect
+import re
 from operator import attrgetter
-from pathlib import Path
 
 import anndata as ad
+import numpy as np
 import pandas as pd
 import pytest
-from support import pixels
+from released import COLUMNS, HERE, PLOTS, SIGNATURES, call, offered, run_every_tool
+from support import assert_plots, plotted
 
 import diffcorr as dc
 
-HERE = Path(__file__).parent
-SIGNATURES = dict(
-    line.split("(", 1) for line in (HERE / "public_signatures.txt").read_text().splitlines()
+DOCS = HERE.parent / "docs"
+
+#: Defaults that may differ from the release's. The manual gives the old value as `name=value`.
+IMPROVED_DEFAULTS = {("tl.mine", "n_perms")}
+
+
+def public_functions():
+    for name in dc.__all__:
+        member = getattr(dc, name)
+        yield from (f"{name}.{f}" for f in member.__all__) if inspect.ismodule(member) else [name]
+
+
+def broken_calls(old, new, improved=()):
+    """The ways in which a call that fits the signature ``old`` could fail or change."""
+    before, now = old.parameters, new.parameters
+    positional = [
+        [name for name, each in parameters.items() if each.kind is each.POSITIONAL_OR_KEYWORD]
+        for parameters in (before, now)
+    ]
+    if positional[0] != positional[1]:
+        yield f"the positional arguments were {positional[0]}; new ones are keyword-only"
+    yield from (f"{name} is gone" for name in before if name not in now)
+    for name, each in now.items():
+        default = before[name].default if name in before else None
+        if default is each.empty or each.kind is each.VAR_KEYWORD:
+            continue
+        if each.default is each.empty:
+            yield f"{name} needs a default"
+        elif name in before and name not in improved and each.default != default:
+            yield f"the default of {name} was {default!r}"
+
+
+@pytest.mark.parametrize(
+    ("new", "n_faults"),
+    [
+        (lambda a, b=1, *, c=2, added=3: None, 0),
+        (lambda a=0, b=1, *, c=2: None, 0),
+        (lambda a, added=3, b=1, *, c=2: None, 1),
+        (lambda a, *, b=1, c=2: None, 1),
+        (lambda a, b=1, *, renamed=2: None, 1),
+        (lambda a, b=1, *, c=2, added: None, 1),
+        (lambda a, b, *, c=3: None, 2),
+    ],
 )
-COLUMNS = {
-    "cliques": (
-        "clique group reference higher_in n_genes corr_group corr_reference evidence pval "
-        "top_obs_share ended mean_group mean_reference z_holdout"
-    ),
-    "clique_genes": "clique gene corr_group corr_reference z pval",
-    "equality": (
-        "gene_set group reference n_genes corr_group corr_reference pval pval_adj stat_squares "
-        "pval_squares pval_adj_squares stat_max pval_max pval_adj_max stat_exceedance "
-        "pval_exceedance pval_adj_exceedance threshold extremal_index top_gene_a top_gene_b "
-        "top_corr_group top_corr_reference top_z"
-    ),
-    "pairs": "gene_a gene_b group reference corr_group corr_reference z pval pval_adj change",
-    "genes": "gene group reference stat pval pval_adj",
-    "tau_path": (
-        "gene_a gene_b n_obs tau score_pos score_neg pval_pos pval_neg pval pval_adj "
-        "pval_score_pos pval_score_neg pval_score n_pos n_neg n_missing n_perms"
-    ),
-    "excluded": "name reason kind",
-}
+def test_the_check_of_calls_tells_additions_from_breaks(new, n_faults):
+    old = inspect.signature(lambda a, b=1, *, c=2: None)
+    assert len(list(broken_calls(old, inspect.signature(new)))) == n_faults
 
 
-def run_every_tool():
-    """The data and calls behind the files ``format_*.h5ad``."""
-    adata = dc.datasets.planted_cliques(n_obs=50, n_genes=24, size=8, rho=0.8)
-    adata.obs["group"] = adata.obs["group"].cat.rename_categories(["CD14+ Mono", "CD4+/CD25 T Reg"])
-    adata.obs["donor"] = [f"donor {i % 10}" for i in range(100)]
-    adata.X[:, -1] = 0
-    dc.tl.tau_path(adata, ("gene_0", "gene_1"), n_perms=200)
-    dc.tl.mine(adata, "group", sample_key="donor", n_starts=1)
-    dc.tl.test_equality(adata, {"a/b": adata.var_names[:10], "c": adata.var_names[10:]})
-    dc.tl.test_pairs(adata, "group", n_top=10)
-    dc.tl.test_genes(adata, "group")
-    return adata
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_released_calls_still_fit(name):
+    assert name in public_functions()
+    function = attrgetter(name)(dc)
+    old, new = SIGNATURES[name], inspect.signature(function)
+    improved = [argument for owner, argument in IMPROVED_DEFAULTS if owner == name]
+    assert list(broken_calls(old, new, improved)) == []
+    pages = [*DOCS.glob("*.md"), *DOCS.glob("methods/*.md")]
+    for argument in improved:
+        if (default := old.parameters[argument].default) != new.parameters[argument].default:
+            manual = function.__doc__ + "".join(page.read_text("utf-8") for page in pages)
+            named = re.search(rf"\b{argument}={re.escape(repr(default))}(?!\d)", manual)
+            assert named, f"the manual must say that {argument}={default!r} gives the old result"
+
+
+@pytest.mark.parametrize("name", sorted(public_functions()))
+def test_every_public_function_is_documented(name):
+    function = attrgetter(name)(dc)
+    lines = inspect.getdoc(function).splitlines()
+    documented = {word.lstrip("\\*") for line in lines for word in line.split(", ")}
+    assert {*inspect.signature(function).parameters, "Examples"} - documented == set()
+    assert f"   {name}" in (DOCS / "api.md").read_text("utf-8").splitlines()
 
 
 @pytest.fixture(scope="module")
@@ -56,43 +91,59 @@ def fresh():
     return run_every_tool()
 
 
-def test_the_public_names_are_the_pinned_ones():
-    modules = ("pp", "tl", "get", "pl", "datasets")
-    assert set(dc.__all__) == {*modules, "read_gmt"}
-    names = {f"{module}.{name}" for module in modules for name in getattr(dc, module).__all__}
-    assert names | {"read_gmt"} == set(SIGNATURES)
+def test_released_getters_and_plots_take_their_old_defaults(fresh):
+    for getter, columns in COLUMNS.items():
+        assert set(columns.split()) - set(call(f"get.{getter}", fresh).columns) == set(), getter
+    assert "clique_1" in call("get.gene_sets", fresh)
+    for plot in PLOTS:
+        plotted(call(f"pl.{plot}", fresh, show=False))
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_signature_and_docstring(name):
-    function = attrgetter(name)(dc)
-    signature = inspect.signature(function)
-    plain = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
-    assert str(inspect.Signature(plain)) == "(" + SIGNATURES[name]
-    documented = {
-        word for line in inspect.getdoc(function).splitlines() for word in line.split(", ")
-    }
-    assert {*signature.parameters, "Examples"} <= documented
-    assert f"   {name}\n" in (HERE.parent / "docs" / "api.md").read_text(encoding="utf-8")
-
-
-@pytest.mark.parametrize("getter", COLUMNS)
-def test_result_columns(fresh, getter):
-    assert set(getattr(dc.get, getter)(fresh).columns) == set(COLUMNS[getter].split())
+def test_released_simulators_and_matching_take_their_old_defaults():
+    for name in ("dense_change", "sparse_change", "mixture", "donor_counts"):
+        adata = call(f"datasets.{name}")
+        assert adata.shape == getattr(dc.datasets, name)().shape
+    call("pp.match_depth", adata, "group")
+    assert 0 < adata.layers["matched"].sum() < adata.X.sum()
 
 
 def test_each_format_has_its_file(fresh):
-    assert (HERE / f"format_{fresh.uns['dc_mine']['format']}.h5ad").exists()
+    path = HERE / f"format_{fresh.uns['dc_mine']['format']}.h5ad"
+    assert path.exists(), "write it with `python tests/released.py`"
 
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("format_*.h5ad")), ids=lambda path: path.stem)
-def test_stored_results_of_every_format_open_whole(fresh, path):
+def test_stored_results_give_what_their_release_gave(fresh, path):
     stored = ad.read_h5ad(path)
-    for getter in COLUMNS:
-        old, new = (getattr(dc.get, getter)(adata) for adata in (stored, fresh))
-        assert len(old)
-        assert old.notna().any(axis=None)
+    columns, plots = offered(stored)
+    tables = {getter: getattr(dc.get, getter)(stored) for getter in columns}
+    for getter, names in columns.items():
+        old, new = tables[getter][names.split()], getattr(dc.get, getter)(fresh)[names.split()]
+        assert old.notna().any(axis=None), getter
         pd.testing.assert_series_equal(old.dtypes, new.dtypes)
     assert set(dc.get.gene_sets(stored)["clique_1"]) == {f"gene_{i}" for i in range(8)}
-    for plot in dc.pl.__all__:
-        assert pixels(getattr(dc.pl, plot)(stored, show=False)).std() > 0
+
+    shown = {
+        "cliques": tables["cliques"][["corr_group", "corr_reference"]],
+        "calibration": tables["cliques"]["evidence"],
+        "equality": -np.log10(tables["equality"]["pval"]),
+        "tau_path": dc.get.tau_path(stored, paths=True)["tau"].dropna(),
+    }
+    for plot in plots:
+        axes = getattr(dc.pl, plot)(stored, show=False)
+        if plot in shown:
+            assert_plots(axes, shown[plot])
+        else:
+            plotted(axes)
+
+
+def test_results_with_empty_tables_open_lazily(tmp_path):
+    adata = dc.datasets.planted_cliques(n_obs=30, n_genes=20, size=5, n_cliques=0)
+    dc.tl.mine(adata, "group", n_perms=19)
+    dc.tl.test_equality(adata, {}, "group")
+    for form in ("h5ad", "zarr"):
+        getattr(adata, f"write_{form}")(tmp_path / f"data.{form}")
+        lazy = ad.experimental.read_lazy(tmp_path / f"data.{form}")
+        for getter in (dc.get.cliques, dc.get.equality, dc.get.excluded):
+            assert getter(lazy).empty
+            pd.testing.assert_frame_equal(getter(lazy), getter(adata))
