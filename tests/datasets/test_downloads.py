@@ -1,22 +1,25 @@
 """The download loaders, against a server on loopback."""
 
 import hashlib
+import shutil
 import socket
 import threading
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import anndata as ad
 import numpy as np
 import pooch
 import pytest
 from support import data_path, read_data
 
 import diffcorr as dc
-from diffcorr.datasets import _hallmark, _tcga_kirc
-from diffcorr.datasets._downloads import cache_folder
+from diffcorr.datasets import _hallmark, _kang_ifnb, _tcga_kirc
+from diffcorr.datasets._downloads import RemoteFile, cache_folder
 
 GMT = b"first\t\tA\tB\nsecond\tabout\tC\n"
 SETS = {"first": ["A", "B"], "second": ["C"]}
+LOADERS = {"hallmark": _hallmark, "kang_ifnb": _kang_ifnb, "tcga_kirc": _tcga_kirc}
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -32,18 +35,20 @@ class Handler(BaseHTTPRequestHandler):
 
 
 def point(monkeypatch, module, port, **changes):
-    url = f"http://127.0.0.1:{port}/{module._FILE.name}"
-    monkeypatch.setattr(module, "_FILE", replace(module._FILE, url=url, **changes))
+    for name, file in list(vars(module).items()):
+        if isinstance(file, RemoteFile):
+            url = f"http://127.0.0.1:{port}/{file.name}"
+            monkeypatch.setattr(module, name, replace(file, url=url, **changes))
 
 
 @pytest.fixture(autouse=True)
 def server(monkeypatch, tmp_path):
-    """Stands in for both origins in every test, with an empty cache."""
+    """Stands in for every origin in every test, with an empty cache."""
     monkeypatch.setenv("DIFFCORR_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with HTTPServer(("127.0.0.1", 0), Handler) as running:
         running.files, running.requests = {}, []
-        for module in (_hallmark, _tcga_kirc):
+        for module in LOADERS.values():
             point(monkeypatch, module, running.server_port)
         thread = threading.Thread(target=running.serve_forever, args=(0.01,))
         thread.start()
@@ -82,11 +87,11 @@ def test_altered_download_is_discarded(server, cached):
 
 
 def test_missing_at_origin():
-    with pytest.raises(OSError, match=r"Could not download .*KIRC\.RData \(HTTPError\)"):
+    with pytest.raises(OSError, match=r"Could not download .*KIRC\.RData \(HTTPError: 404"):
         dc.datasets.tcga_kirc()
 
 
-@pytest.mark.parametrize(("module", "name"), [(_hallmark, "hallmark"), (_tcga_kirc, "tcga_kirc")])
+@pytest.mark.parametrize(("name", "module"), LOADERS.items())
 def test_offline_error_says_what_to_do(monkeypatch, module, name):
     with socket.socket() as picked:
         picked.bind(("127.0.0.1", 0))  # Held, but not listening.
@@ -94,6 +99,23 @@ def test_offline_error_says_what_to_do(monkeypatch, module, name):
         with pytest.raises(OSError, match=r"Could not download.*DIFFCORR_CACHE") as caught:
             getattr(dc.datasets, name)()
     assert str(cache_folder()) in str(caught.value)
+
+
+@pytest.mark.parametrize("proxy", ["http://", "http://127.0.0.1:port"])
+def test_a_malformed_proxy_is_not_reported_as_a_wrong_hash(server, cached, monkeypatch, proxy):
+    monkeypatch.setenv("no_proxy", "")
+    monkeypatch.setenv("NO_PROXY", "")
+    monkeypatch.setenv("http_proxy", proxy)
+    with pytest.raises(OSError, match=r"Could not download .* \(Invalid\w*URL: .*proxy settings"):
+        dc.datasets.hallmark()
+    assert server.requests == list(cached.parent.iterdir()) == []
+
+
+def test_a_cache_that_cannot_be_written_is_not_blamed_on_the_connection(server):
+    cache_folder().write_text("a file stands in the way")
+    with pytest.raises(OSError, match=r"cache folder .* cannot be written.*DIFFCORR_CACHE"):
+        dc.datasets.hallmark()
+    assert server.requests == []
 
 
 def test_default_cache_is_the_users(monkeypatch):
@@ -116,3 +138,18 @@ def test_tcga_kirc_matches_the_converted_file(server, round_trip):
     for name in ("patient", "condition"):
         assert list(adata.obs[name]) == list(expected.obs[name])
     assert list(adata.obs["condition"].cat.categories) == ["normal", "tumor"]
+
+
+def test_kang_ifnb_matches_the_converted_file(server, tmp_path):
+    cache_folder().mkdir()
+    for name in ("ifnb_2800.rda", "ye1.ctrl.8.10.sm.best", "ye2.stim.8.10.sm.best"):
+        shutil.copy(data_path(f"raw/{name}"), cache_folder())
+    dc.datasets.kang_ifnb().write_h5ad(tmp_path / "kang.h5ad")
+    adata, expected = ad.read_h5ad(tmp_path / "kang.h5ad"), read_data("kang_ifnb_2800")
+    assert server.requests == []
+    assert (adata.X.format, adata.X.dtype, (adata.X != expected.X).nnz) == ("csr", np.float32, 0)
+    assert list(adata.var_names) == list(expected.var_names)
+    assert list(adata.obs_names) == list(expected.obs_names)
+    for name in ("condition", "donor", "cell_type", "demuxlet"):
+        assert list(adata.obs[name]) == list(expected.obs[name])
+    assert list(adata.obs["condition"].cat.categories) == ["ctrl", "stim"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pooch
 
@@ -31,19 +32,31 @@ class RemoteFile:
         if path.is_file() and pooch.file_hash(path) == self.sha256:
             return path
         logger.info("Downloading %s into %s.", self.name, folder)
-        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
         try:
-            pooch.retrieve(self.url, self.sha256, self.name, folder, downloader=downloader)
-        except ValueError as error:
+            folder.mkdir(parents=True, exist_ok=True)
+            scratch = TemporaryDirectory(dir=folder)
+        except OSError as error:
+            raise OSError(
+                f"The cache folder {folder} cannot be written ({error.strerror}). Set the "
+                "environment variable DIFFCORR_CACHE to another folder."
+            ) from error
+        with scratch:
+            self._download(Path(scratch.name) / self.name).replace(path)
+        return path
+
+    def _download(self, path: Path) -> Path:
+        try:
+            pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(self.url, str(path), None)
+        except (OSError, ValueError) as error:  # `requests` raises both.
+            raise OSError(
+                f"Could not download {self.url} ({type(error).__name__}: {error}). Check the "
+                f"connection and any proxy settings. {self._advice}"
+            ) from error
+        if pooch.file_hash(path) != self.sha256:
             raise OSError(
                 f"The download of {self.url} does not have the expected SHA-256 hash, "
                 f"{self.sha256}, and was discarded. A proxy may have altered it. {self._advice}"
-            ) from error
-        except OSError as error:  # The errors of `requests` are among these.
-            raise OSError(
-                f"Could not download {self.url} ({type(error).__name__}). Check the connection, "
-                f"and that the cache can be written. {self._advice}"
-            ) from error
+            )
         return path
 
     @property
