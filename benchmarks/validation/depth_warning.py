@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from diffcorr._core.depth import SERIOUS_SCORE, DepthGap
+from diffcorr._core.counts.depth import SERIOUS_SCORE, DepthGap
 
 from ..common import table
 from ._counts import cliques, monocytes, normalised, rejected, thinned_halves

@@ -12,7 +12,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 _TEXTS = {
     "adata": """\
 adata
-    Observations × genes, normalised and on a log scale. Dense, sparse, backed or Dask.""",
+    Observations × genes, normalised and on a log scale, or raw counts with `counts=True`. Dense,
+    sparse, backed or Dask.""",
     "groups": """\
 groups
     The levels of `groupby` to compare with the reference. With two levels, the default is one
@@ -45,6 +46,26 @@ covariates
     "correlation": """\
 correlation
     `"pearson"`, or `"spearman"` to rank each gene within each group first.""",
+    "counts": """\
+counts
+    Whether the matrix holds raw counts. In each comparison they are then thinned so that the
+    groups agree in depth and in each gene's level, and normalised; see :doc:`/methods/depth`.
+size_key
+    With `counts`, the column of `.obs` that holds each library's total count. It is needed where
+    the matrix has only a panel of genes.""",
+    "by": """\
+by
+    A column of `.obs`, such as the cell type. The analysis is repeated within each of its levels,
+    and `pval_adj` covers them all. A level that is too small is skipped.
+n_top_genes
+    How many genes to keep in each comparison, chosen without its labels: the most detected with
+    `counts`, and else the most variable. By default all, but 2,000 in `mine` with `counts`.
+random_effects
+    Where samples hold many observations, whether to compare them under a random-effects model, so
+    that no large or odd sample decides the result. `False` pools their observations.""",
+    "level": """\
+by
+    The level to pick, where the tool was run with `by`.""",
     "rng": """\
 rng
     A seed or a :class:`numpy.random.Generator`. The same seed gives the same result.""",
@@ -70,7 +91,9 @@ key
     The `key_added` of the result to read; by default, the latest that knows the name. Its
     comparison, matrix and covariates are used.
 group
-    Which comparison to draw, where there are several; by default, the best or first.""",
+    Which comparison to draw, where there are several; by default, the best or first.
+by
+    Which level to draw, where the tool was run with `by`; by default, the best or largest.""",
     "groupby_for_list": """\
 groupby
     For a list of genes, the column of `.obs` to compare `.X` by, in place of a stored result.""",
@@ -92,6 +115,8 @@ _TEXTS["selection"] = "\n".join(
         "sample_key",
         "covariates",
         "correlation",
+        "counts",
+        "by",
     )
 )
 

@@ -7,7 +7,7 @@ import pytest
 from support import make_adata, read_data
 
 import diffcorr as dc
-from diffcorr._core.depth import look_unlogged
+from diffcorr._core.counts.depth import look_unlogged
 from diffcorr._core.matrix import dense
 
 QUICK = {"n_perms": 19, "n_starts": 1}

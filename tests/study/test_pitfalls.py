@@ -6,7 +6,7 @@ from scipy import sparse, stats
 from support import make_adata, read_data
 
 import diffcorr as dc
-from diffcorr._core.depth import SERIOUS_SCORE, DepthGap
+from diffcorr._core.counts.depth import SERIOUS_SCORE, DepthGap
 from diffcorr._study.pitfalls import glimpse, warn_of_pitfalls
 from diffcorr._study.selection import Selection
 from diffcorr._study.study import Study
@@ -110,14 +110,14 @@ def test_real_cell_types_warn_until_matched():
         check(normalised(adata), "cell_type")
 
 
-def test_few_large_samples_against_many_small_ones_warn_until_cut():
+def test_few_large_samples_against_many_small_ones_warn_if_pooled():
     donor = np.repeat(np.arange(24), [60] * 4 + [20] * 20)
     adata = make_adata(np.zeros((len(donor), 2)), donor=donor, few=donor < 4, half=donor < 12)
 
-    with pytest.warns(UserWarning, match=r"'True' has 4 of about 60 .*cumcount\(\) < 20"):
-        check(adata, "few", sample_key="donor")
-    check(adata, "few", sample_key="donor", mask_obs=adata.obs.groupby("donor").cumcount() < 20)
-    check(adata, "half", sample_key="donor")
+    with pytest.warns(UserWarning, match=r"'True' has 4 of about 60 .*random_effects=True"):
+        check(adata, "few", sample_key="donor", random_effects=False)
+    check(adata, "few", sample_key="donor")
+    check(adata, "half", sample_key="donor", random_effects=False)
 
 
 def test_glimpse_is_small_but_sees_all_of_a_small_group():

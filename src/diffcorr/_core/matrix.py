@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -49,6 +49,16 @@ def in_row_chunks(source: Any) -> Any:
     return source.rechunk((most_rows if source.chunksize[0] > most_rows else source.chunks[0], -1))
 
 
+class Transform(Protocol):
+    """A change of a matrix's values, made on each tile as it is read."""
+
+    def __call__(self, tile: Any, positions: slice) -> np.ndarray:
+        """The new values of a dense or CSR tile, which may be overwritten, in float64."""
+
+    def take(self, rows: np.ndarray | slice, genes: np.ndarray | slice) -> Transform:
+        """The same change of a narrower selection."""
+
+
 @dataclass(frozen=True)
 class Matrix:
     """Rows and columns of an array, a CSR matrix, a matrix in a file or a Dask array.
@@ -61,6 +71,7 @@ class Matrix:
     rows: np.ndarray
     genes: np.ndarray
     n_jobs: int | None = None
+    transform: Transform | None = None
 
     @classmethod
     def whole(cls, source: Any, n_jobs: int | None = None) -> Matrix:
@@ -79,11 +90,10 @@ class Matrix:
 
     def take(self, rows: np.ndarray | None = None, genes: np.ndarray | None = None) -> Matrix:
         """A narrower selection, by positions or masks within this one."""
-        return replace(
-            self,
-            rows=self.rows if rows is None else self.rows[rows],
-            genes=self.genes if genes is None else self.genes[genes],
-        )
+        by_row: np.ndarray | slice = slice(None) if rows is None else rows
+        by_gene: np.ndarray | slice = slice(None) if genes is None else genes
+        transform = self.transform and self.transform.take(by_row, by_gene)
+        return replace(self, rows=self.rows[by_row], genes=self.genes[by_gene], transform=transform)
 
     def load(self) -> np.ndarray:
         """The selection as a float64 array, observations × genes."""
@@ -96,9 +106,11 @@ class Matrix:
         """Each gene's mean."""
         return self.reduce(_column_sums, None, keep_sparse=True) / len(self.rows)
 
-    def map(self, function: TileFunction[Result], shared: Any) -> Iterator[tuple[slice, Result]]:
+    def map(
+        self, function: TileFunction[Result], shared: Any, *, keep_sparse: bool = False
+    ) -> Iterator[tuple[slice, Result]]:
         """Yield each tile's positions and ``function(shared, tile, positions)``, in row order."""
-        job = _Job(function, shared, self.genes, TILE_VALUES, None)
+        job = _Job(function, shared, self.genes, TILE_VALUES, None, keep_sparse, self.transform)
         parts = _compute(self._dask_parts(job)) if is_dask(self.source) else self._local_parts(job)
         for part in parts:
             yield from part
@@ -117,7 +129,7 @@ class Matrix:
         A tile is a fresh float64 array of about ``tile_values`` values, or with ``keep_sparse``
         a CSR matrix where the source is sparse.
         """
-        job = _Job(function, shared, self.genes, tile_values, combine, keep_sparse)
+        job = _Job(function, shared, self.genes, tile_values, combine, keep_sparse, self.transform)
         if not is_dask(self.source):
             return reduce(combine, self._local_parts(job))
         import dask
@@ -169,7 +181,8 @@ class _Job:
     genes: np.ndarray
     tile_values: int
     combine: Callable[[Any, Any], Any] | None
-    keep_sparse: bool = False
+    keep_sparse: bool
+    transform: Transform | None
 
     @property
     def tile_rows(self) -> int:
@@ -190,9 +203,11 @@ def _run_part(job: _Job, block: Any, rows: np.ndarray, offset: int) -> Any:
     def results() -> Iterator[tuple[slice, Any]]:
         for start in range(0, len(rows), job.tile_rows):
             tile = _tile(block, rows[start : start + job.tile_rows], job.genes)
-            if not (job.keep_sparse and sparse.issparse(tile)):
-                tile = np.ascontiguousarray(dense(tile), dtype=np.float64)
             positions = slice(offset + start, offset + start + tile.shape[0])
+            if job.transform is not None:
+                tile = job.transform(tile, positions)
+            elif not (job.keep_sparse and sparse.issparse(tile)):
+                tile = np.ascontiguousarray(dense(tile), dtype=np.float64)
             yield positions, job.function(job.shared, tile, positions)
 
     if job.combine is None:

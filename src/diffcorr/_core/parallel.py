@@ -55,10 +55,7 @@ def run_tasks(
     pool = (
         _threads(function, shared, n_jobs) if client is None else _cluster(function, shared, client)
     )
-    # Unless told ``disable`` here, tqdm follows the environment's TQDM_DISABLE.
-    shown = {"desc": progress} if progress else {"disable": True}
-    bar = tqdm(total=len(tasks), delay=1.5, mininterval=0.5, leave=False, **shown)
-    with single_threaded_blas, pool as (submit, width), bar:
+    with single_threaded_blas, pool as (submit, width), progress_bar(len(tasks), progress) as bar:
         waiting = iter(tasks)
         running = deque(submit(task) for task in islice(waiting, 2 * width))
         try:
@@ -70,6 +67,28 @@ def run_tasks(
         finally:
             for future in running:
                 future.cancel()
+
+
+@contextmanager
+def progress_bar(total: int, title: str | None) -> Iterator[Any]:
+    """A bar for work that takes a while; none without a ``title``, nor inside another bar."""
+    outer = getattr(_thread, "has_bar", False)
+    # Unless told ``disable`` here, tqdm follows the environment's TQDM_DISABLE.
+    shown = {"desc": title} if title and not outer else {"disable": True}
+    with tqdm(total=total, delay=1.5, mininterval=0.5, leave=False, **shown) as bar:
+        yield bar
+
+
+@contextmanager
+def sole_progress_bar(total: int, title: str | None) -> Iterator[Any]:
+    """A :func:`progress_bar` that, given a ``title``, stands for all work inside it."""
+    before = getattr(_thread, "has_bar", False)
+    with progress_bar(total, title) as bar:
+        _thread.has_bar = before or title is not None
+        try:
+            yield bar
+        finally:
+            _thread.has_bar = before
 
 
 def call_as_task(function: Callable[..., Result], shared: Sealed[Any], *arguments: Any) -> Result:

@@ -152,8 +152,11 @@ def usable_in_all(groups: Sequence[Group]) -> np.ndarray:
     return np.all([group.usable for group in groups], axis=0)
 
 
-def prepare(matrix: Matrix, nuisance: Nuisance) -> Group:
-    """Fit the preparation of one group, in two passes over ``matrix``."""
+def prepare(matrix: Matrix, nuisance: Nuisance, detected: np.ndarray | None = None) -> Group:
+    """Fit the preparation of one group, in two passes over ``matrix``.
+
+    ``detected``, blocks × genes, is for values whose minimum does not tell what was detected.
+    """
     sums, slopes, minimum, maximum = matrix.reduce(_first_sums, nuisance, _combine_first_sums)
     finite = np.isfinite(minimum) & np.isfinite(maximum)
     means = np.where(finite, sums, 0) / np.bincount(nuisance.strata)[:, None]
@@ -161,7 +164,8 @@ def prepare(matrix: Matrix, nuisance: Nuisance) -> Group:
     unscaled = Standardiser(
         nuisance.strata, nuisance.basis, means, slopes, ones, nuisance.blocks, ones[None]
     )
-    detected, squares = matrix.reduce(_second_sums, (unscaled, minimum))
+    off_minimum, squares = matrix.reduce(_second_sums, (unscaled, minimum))
+    detected = off_minimum if detected is None else detected
     n_detected = detected.sum(axis=0).astype(int)
     scale = np.sqrt(squares.sum(axis=0) / matrix.shape[0])
     # What is left of a gene that the strata or covariates explain is the input's rounding error.

@@ -13,6 +13,7 @@ from .._core.mining.summary import SetSummary, summarise
 from .._study.comparisons import Comparison
 from .._study.driver import Visit, tested
 from .._study.expression import Expression
+from .._study.mixtures import explaining_column
 from .._study.study import Prepared, Study
 from .tables import common_tables, stacked
 
@@ -27,6 +28,7 @@ _CLIQUES = {
 _MEMBERS = {"clique": object, "gene": object} | dict.fromkeys(
     ["corr_group", "corr_reference", "z", "pval"], float
 )
+_SEARCHED = dict.fromkeys(["group", "reference", "gene"], object)
 _NULL = {"group": object, "reference": object, "evidence": float}
 
 
@@ -39,13 +41,18 @@ class Finding:
     reported: bool
     summaries: list[SetSummary]
     means: list[float]
+    #: Its members' names, and the annotation whose levels explain it, if one does.
+    genes: np.ndarray
+    mixture_of: str | None
 
 
 @dataclass(frozen=True)
 class MinedComparison:
-    """One comparison's search, and what it found. Members are positions among the study's genes."""
+    """One comparison's search, and what it found."""
 
     mined: Mined
+    #: The genes that its members are positions in, as positions among the study's.
+    genes: np.ndarray
     findings: list[Finding]
 
 
@@ -55,25 +62,39 @@ def findings(study: Study, prepared: Prepared, mined: Mined) -> list[Finding]:
     candidates = mined.cliques + mined.rejected
     members = [candidate.members for candidate in candidates]
     summaries = [summarise(group, members) for group in groups]
-    means = [study.mean_expression(rows, members) for _, rows in comparison.sides]
+    in_study = [prepared.genes[own] for own in members]
+    means = [study.mean_expression(rows, in_study) for _, rows in comparison.sides]
     return [
         Finding(
-            comparison, c, i < len(mined.cliques), [s[i] for s in summaries], [m[i] for m in means]
+            comparison,
+            candidate,
+            reported := i < len(mined.cliques),
+            [side[i] for side in summaries],
+            [side[i] for side in means],
+            prepared.names[candidate.members],
+            explaining_column(study, prepared, candidate.members) if reported else None,
         )
-        for i, c in enumerate(candidates)
+        for i, candidate in enumerate(candidates)
     ]
 
 
-def clique_tables(study: Study, found: list[Finding]) -> dict[str, pd.DataFrame]:
-    """The tables ``cliques`` and ``members``, best first. Rejected candidates come last."""
+def named(found: list[Finding]) -> dict[str, Finding]:
+    """The findings by name, best first. Rejected candidates come last."""
     found = sorted(
         found,
         key=lambda f: (not f.reported, np.nan_to_num(f.candidate.pval), -f.candidate.evidence),
     )
     n_reported = sum(finding.reported for finding in found)
+    return {
+        f"clique_{number}" if finding.reported else f"candidate_{number - n_reported}": finding
+        for number, finding in enumerate(found, start=1)
+    }
+
+
+def clique_tables(study: Study, found: dict[str, Finding]) -> dict[str, pd.DataFrame]:
+    """The tables ``cliques`` and ``members``."""
     cliques, members = [], []
-    for number, finding in enumerate(found, start=1):
-        name = f"clique_{number}" if finding.reported else f"candidate_{number - n_reported}"
+    for name, finding in found.items():
         candidate, comparison = finding.candidate, finding.comparison
         higher = 0 if candidate.sign > 0 else 1
         missing = np.full(len(candidate.members), np.nan)
@@ -95,7 +116,7 @@ def clique_tables(study: Study, found: list[Finding]) -> dict[str, pd.DataFrame]
         }
         order = np.argsort(-candidate.z, kind="stable")
         genes = {
-            "gene": study.genes.to_numpy()[candidate.members],
+            "gene": finding.genes,
             "corr_group": in_group,
             "corr_reference": in_reference,
             "z": candidate.z,
@@ -110,7 +131,7 @@ def clique_tables(study: Study, found: list[Finding]) -> dict[str, pd.DataFrame]
 
 
 def search_tables(study: Study, visits: list[Visit[MinedComparison]]) -> dict[str, pd.DataFrame]:
-    """The tables that all tools have, and ``null``, with one row for each draw."""
+    """The tables that all tools have; ``null``, with a row for each draw; and ``searched``."""
     mined = [visit.outcome.value and visit.outcome.value.mined for visit in visits]
     tables = common_tables(
         study,
@@ -121,7 +142,11 @@ def search_tables(study: Study, visits: list[Visit[MinedComparison]]) -> dict[st
         n_reference_searched=[sum(m.n_searched[1:]) if m else 0 for m in mined],
     )
     draws = [(comparison, {"evidence": own.mined.null}) for comparison, own in tested(visits)]
-    return tables | {"null": stacked(study, draws, _NULL)}
+    searched = [(visit.comparison, {"gene": visit.genes}) for visit in visits]
+    return tables | {
+        "null": stacked(study, draws, _NULL),
+        "searched": stacked(study, searched, _SEARCHED),
+    }
 
 
 def first_clique(tables: dict[str, pd.DataFrame], data: Expression) -> pd.Categorical:

@@ -13,7 +13,7 @@ from anndata import AnnData
 from .._arguments import as_list
 from .._core.preparation import Group, usable_in_all
 from .._messages import UnknownNameError, logger, some, unknown
-from .._study.annotations import label_text
+from .._study.annotations import find_level, label_text
 from .._study.comparisons import Comparison
 from .._study.driver import large_enough
 from .._study.selection import Label, Selection
@@ -55,6 +55,7 @@ def focus(
     *,
     key: str | None,
     group: Label | None,
+    by: Label | None = None,
     most_genes: int | None = None,
     **overrides: Any,
 ) -> Focus:
@@ -67,14 +68,14 @@ def focus(
     keys = stored_keys(adata, *_TWO_GROUP_TOOLS)[::-1] if key is None else [key]
     results = [load(adata, name) for name in keys]
     if genes is None or isinstance(genes, str):
-        result, best, names = _stored_set(results, genes, group)
+        result, best, names = _stored_set(results, genes, group, by)
         study = Study.of(adata, _overridden(result.selection(adata), overrides))
         title, comparison = best["name"], study.comparison(result.key_of(best))
         names, ordered = _still_there(names, study, title), result.tool == "mine"
     else:
         study = Study.of(adata, _selection_for_list(adata, results, group, overrides))
         title, names, ordered = "", list(dict.fromkeys(as_list(genes))), True
-        comparison = ([c for c in study.comparisons if not c.too_small] or large_enough(study))[0]
+        comparison = _comparison_for_list(study, by)
     if most_genes is not None and len(names) > most_genes:
         raise ValueError(
             f"This plot is limited to {most_genes:,} genes, but {title or 'the list'} has "
@@ -92,16 +93,15 @@ def focus(
 
 
 def _stored_set(
-    results: list[Result], name: str | None, group: Label | None
+    results: list[Result], name: str | None, group: Label | None, by: Label | None
 ) -> tuple[Result, pd.Series, list[str]]:
     """The result that holds the set, the set's row, and its genes."""
     known: list[str] = []
     found = []
     with_sets = [result for result in results if result.tool in _SET_TOOLS]
     for result in with_sets:
-        ranking, members = _sets(result)
         try:
-            ranking = rows_of(ranking, ranking, group)
+            ranking, members = _sets(result, group, by)
         except UnknownNameError:
             continue
         matches = ranking[ranking["reported"] if name is None else ranking["name"] == name]
@@ -118,6 +118,7 @@ def _stored_set(
             )
         return found[0]
     where = "" if group is None else f" of group {label_text(group)!r}"
+    where += "" if by is None else f" in {label_text(by)!r}"
     if name is not None:
         raise unknown(f"clique or gene set{where}", name, known)
     raise ValueError(
@@ -126,12 +127,14 @@ def _stored_set(
     )
 
 
-def _sets(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _sets(
+    result: Result, group: Label | None, by: Label | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A result's sets, best first, and their members, with the same columns for both tools."""
     members = result.table("members").rename(columns={"clique": "name", "gene_set": "name"})
     if result.tool == "mine":
-        return result.table("cliques").rename(columns={"clique": "name"}), members
-    ranking = result.table("equality").rename(columns={"gene_set": "name"})
+        return rows_of(result, "cliques", group, by).rename(columns={"clique": "name"}), members
+    ranking = rows_of(result, "equality", group, by).rename(columns={"gene_set": "name"})
     return ranking.sort_values("pval", kind="stable").assign(reported=True), members
 
 
@@ -158,9 +161,26 @@ def _selection_for_list(
         raise ValueError("There is no result to take the groups from. Pass `groupby`.")
     stored = results[0].selection(adata) if results else Selection()
     if overrides.get("groupby", stored.groupby) != stored.groupby:
-        stored = Selection(gene_symbols=None if stored.use_raw else stored.gene_symbols)
+        on_x = stored.layer is None and not stored.use_raw
+        kept = ("gene_symbols", "counts", "size_key", "thinning_seed") if on_x else ()
+        stored = Selection(**{name: getattr(stored, name) for name in kept})
     groups = stored.groups if group is None else (label_text(group),)
     return replace(stored, mask_var=None, groups=groups, **overrides)
+
+
+def _comparison_for_list(study: Study, by: Label | None) -> Comparison:
+    """The first comparison; with ``by``, in the level asked for or else in the largest."""
+    large = large_enough(study)
+    if study.selection.by is None:
+        if by is not None:
+            raise ValueError(f"There is no level {by!r}, as the result was made without `by`.")
+        return large[0]
+    if by is None:
+        return max(study.family(large[0]), key=lambda c: (not c.too_small, len(c.rows)))
+    levels = [str(comparison.key.by) for comparison in large]
+    if (level := find_level(label_text(by), levels)) is None:
+        raise unknown("level of `by`", by, levels)
+    return large[levels.index(level)]
 
 
 def _products(_: None, tile: np.ndarray, __: slice) -> np.ndarray:

@@ -54,6 +54,9 @@ def _comparisons_of_format_1(entry: Entry) -> pd.DataFrame:
     return table.assign(**{name: np.nan for name in numbers if name not in table}, status="tested")
 
 
-_ADDED_IN_2: dict[str, Any] = {"gene_symbols": None, "levels": None}
+_ADDED_IN_2: dict[str, Any] = {
+    **dict.fromkeys(["gene_symbols", "levels", "size_key", "by", "n_top_genes", "thinning_seed"]),
+    **dict.fromkeys(["counts", "random_effects"], False),
+}
 
 _UPGRADES: dict[int, Callable[[Entry], Entry]] = {1: _from_format_1}

@@ -14,7 +14,7 @@ from .._study.selection import Selection
 from .reading import IncompleteResultError, load, stored_keys
 
 # Every shared argument is inherited on its own, except these: together, or not at all.
-_TOGETHER = (("groups", "reference", "levels"), ("layer", "use_raw"))
+_TOGETHER = (("groups", "reference", "levels"), ("layer", "use_raw"), ("counts", "thinning_seed"))
 _NOT_INHERITED = ("mask_var",)
 
 
@@ -28,11 +28,13 @@ def inherited(adata: AnnData, given: Selection) -> Selection:
     required_groupby(adata, mined.groupby, f", since {cause}")
     blocked = {*_NOT_INHERITED, *_off_default(given)}
     blocked.update(*(names for names in _TOGETHER if blocked.intersection(names)))
+    if "layer" in blocked:  # Another matrix need not hold counts.
+        blocked.update(("counts", "thinning_seed", "size_key"))
     taken = {name: value for name, value in _off_default(mined).items() if name not in blocked}
     shown = (
         f"{name}={'<array>' if isinstance(value, np.ndarray) else repr(value)}"
         for name, value in mined.arguments().items()
-        if name in taken and name != "levels"
+        if name in taken and name not in ("levels", "thinning_seed")
     )
     logger.warning("Using the comparison of %r: %s.", keys[-1], ", ".join(shown))
     return replace(given, **taken)

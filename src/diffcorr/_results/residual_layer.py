@@ -9,12 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from .._core.counts.log_scale import LogScale
+from .._core.counts.normalisation import BULK_TOTAL
+from .._core.counts.thinning import Library, matched
 from .._core.matrix import Matrix, is_dask
 from .._core.mining.residuals import Removal, without_factors
 from .._messages import some, warn
 from .._study.comparisons import Comparison
 from .._study.expression import source
 from .._study.study import Study
+
+_CELL_TOTAL = 1e4
 
 
 def residual_layer(
@@ -39,6 +44,10 @@ def residual_layer(
         from anndata.experimental import read_elem_lazy
 
         original = layer = read_elem_lazy(getattr(layer, "group", layer))
+    if study.library is not None:
+        layer = _log_scale(study, study.library, [comparison for comparison, _ in cliques]).of(
+            layer
+        )
     for comparison, members in cliques:
         if members:
             current = replace(matrix, source=Matrix.whole(layer).source)
@@ -52,3 +61,13 @@ def residual_layer(
     if layer is original:
         layer = without_factors(layer, [])
     return layer if np.array_equal(columns, np.arange(layer.shape[1])) else layer[:, columns]
+
+
+def _log_scale(study: Study, library: Library, comparisons: Sequence[Comparison]) -> LogScale:
+    """An observation is thinned as in the first comparison of its own group, or else of any."""
+    parts = [(library.matrix.rows, matched([library])[0])]
+    for side in (1, 0):
+        for comparison in reversed(comparisons):
+            sides = list(zip(comparison.sides, study.thinnings(comparison), strict=True))
+            parts += [(rows, thinning) for (_, rows), thinning in sides[side : side + 1]]
+    return LogScale(parts, BULK_TOTAL if study.is_bulk else _CELL_TOTAL)

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import unknown
+from .._messages import UnknownNameError, unknown
 from .._study.annotations import find_level, label_text
 from .._study.comparisons import Comparison
 from .._study.driver import Visit
 from .._study.selection import Label
 from .._study.study import Study
+from .reading import Result
 
 Columns = Mapping[str, Any]
 
@@ -29,11 +30,18 @@ _COMPARISONS: dict[str, type] = {
 def stacked(
     study: Study, parts: Iterable[tuple[Comparison, Columns]], types: Mapping[str, type]
 ) -> pd.DataFrame:
-    """Each comparison's columns and its names as one table, which has ``types`` even if empty."""
+    """Each comparison's columns and its names as one table, which has ``types`` even if empty.
+
+    With ``by``, its column stands before ``group``, or else last.
+    """
+    if study.selection.by is not None:
+        names = list(types)
+        names.insert(names.index("group") if "group" in types else len(names), "by")
+        types = {name: types.get(name, object) for name in names}
     frames = []
     for comparison, columns in parts:
-        _, group, reference = comparison.key
-        frame = pd.DataFrame({**columns, "group": group, "reference": reference or ""})
+        by, group, reference = comparison.key
+        frame = pd.DataFrame({**columns, "by": by, "group": group, "reference": reference or ""})
         frames.append(frame[list(types)].astype(types))
     empty = pd.DataFrame({name: np.empty(0, dtype) for name, dtype in types.items()})
     return pd.concat([frame for frame in frames if len(frame)] or [empty], ignore_index=True)
@@ -51,7 +59,7 @@ def common_tables(
             "n_group": len(comparison.group_rows),
             "n_reference": len(comparison.reference_rows),
             "n_samples": len(np.unique(samples)),
-            "n_genes": visit.n_genes,
+            "n_genes": len(visit.genes),
             "calibration": outcome.calibration,
             "n_perms": 0 if draws is None else len(draws),
             "min_pval": np.nan if draws is None else draws.smallest_pval,
@@ -62,11 +70,21 @@ def common_tables(
     return {"comparisons": stacked(study, parts, types), "excluded": study.exclusions.report()}
 
 
-def rows_of(table: pd.DataFrame, known: pd.DataFrame, group: Label | None = None) -> pd.DataFrame:
-    """The rows of one ``group``, which must be among the ``known`` comparisons."""
-    if group is None:
-        return table
-    levels = list(known["group"].unique())
-    if (level := find_level(label_text(group), levels)) is None:
-        raise unknown("group", group, levels)
-    return table[table["group"] == level].reset_index(drop=True)
+def rows_of(
+    result: Result, name: str, group: Label | None = None, by: Label | None = None
+) -> pd.DataFrame:
+    """One of a result's tables, or its rows of one ``group`` and one level of ``by``."""
+    table = result.table(name)
+    for column, label in (("group", group), ("by", by)):
+        if label is None:
+            continue
+        known = result.table("comparisons")
+        if column not in known:
+            raise UnknownNameError(
+                f"There is no level {label!r}, as {result.key!r} was run without `by`."
+            )
+        levels = list(known[column].unique())
+        if (level := find_level(label_text(label), levels)) is None:
+            raise unknown("group" if column == "group" else "level of `by`", label, levels)
+        table = table[table[column] == level].reset_index(drop=True)
+    return table

@@ -14,6 +14,10 @@ from .annotations import find_level
 from .selection import Selection
 
 
+class UntestableError(ValueError):
+    """There is nothing to test in one comparison. Among many, that one is skipped."""
+
+
 class ComparisonKey(NamedTuple):
     """What names a comparison. Any text is a name; only ``None`` means that there is none."""
 
@@ -107,3 +111,18 @@ def comparisons(codes: np.ndarray, levels: Sequence[str], selection: Selection) 
         )
         found.append(Comparison(ComparisonKey(None, level, name), in_group, in_reference))
     return found
+
+
+def within_levels(
+    found: Sequence[Comparison], codes: np.ndarray, levels: Sequence[str]
+) -> list[Comparison]:
+    """Each comparison in each level of ``by`` that has any of its observations."""
+    return [
+        Comparison(
+            comparison.key._replace(by=levels[code]),
+            comparison.group_rows[codes[comparison.group_rows] == code],
+            comparison.reference_rows[codes[comparison.reference_rows] == code],
+        )
+        for comparison in found
+        for code in np.unique(codes[comparison.rows])
+    ]

@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 import numpy as np
 
+from .._core.parallel import sole_progress_bar
 from .._core.preparation import MIN_OBS
-from .._core.resampling import Relabellings
+from .._core.resampling import Relabellings, child_seeds
 from .._messages import counted, logger, some, warn
-from .comparisons import Comparison
+from .comparisons import Comparison, UntestableError
 from .pitfalls import warn_of_few_relabellings, warn_of_pitfalls
 from .study import Prepared, Study
 
 Value = TypeVar("Value")
-
-
-class UntestableError(ValueError):
-    """A method has nothing to test in one comparison. Among many, that one is skipped."""
 
 
 @dataclass(frozen=True)
@@ -43,59 +40,110 @@ class Visit(Generic[Value]):
 
     comparison: Comparison
     outcome: Outcome[Value]
-    n_genes: int = 0
+    #: The names of the genes that passed the filter.
+    genes: np.ndarray = field(default_factory=lambda: np.empty(0, object))
 
 
 def walk(
     study: Study,
     method: Callable[[Prepared], Outcome[Value]],
+    rng: np.random.Generator,
+    *,
     genes: np.ndarray | None = None,
+    always: np.ndarray | None = None,
+    n_top_genes: int | None = None,
     level: float = 0.05,
 ) -> list[Visit[Value]]:
-    """Apply ``method`` to each comparison over ``genes``. Its p-values should reach ``level``."""
+    """Apply ``method`` to each comparison, whose p-values should be able to reach ``level``.
+
+    It gets those of ``genes`` (all by default) that are among the top ones or in ``always``.
+    ``n_top_genes`` is the tool's default for the selection's.
+    """
     for key, n_missing in study.unlabelled.items():
         logger.warning("Left out %s with no label in %r.", counted(n_missing, "observation"), key)
     study.exclusions.add("gene", study.expression.nameless, "no name")
-    testable = large_enough(study)
-    warn_of_pitfalls(study, testable)
-    visits: list[Visit[Value]] = []
-    for comparison in study.comparisons:
-        if comparison.too_small:
-            status = f"skipped: a group has fewer than {MIN_OBS} observations"
-            visits.append(Visit(comparison, Outcome(None, status)))
-            continue
-        prepared = study.prepare(comparison, genes)
+    large = large_enough(study)
+    warn_of_pitfalls(study, large)
+    joint_seed = None if study.selection.by is None else child_seeds(rng, 1)[0]
+
+    def visit(comparison: Comparison) -> Visit[Value]:
+        kept = study.top_genes(comparison, n_top_genes)
+        kept = kept if always is None else np.union1d(kept, always)
+        kept = kept if genes is None else np.intersect1d(kept, genes)
+        if len(kept) == 0:
+            raise UntestableError("No gene to be tested is among the `n_top_genes`.")
+        prepared = study.prepare(comparison, kept, joint_seed)
         for (name, _), group in zip(comparison.sides, prepared.groups, strict=True):
-            study.exclusions.add_filtered(prepared.names, group, name)
-        try:
-            outcome = method(prepared)
-        except UntestableError as error:
-            if len(testable) == 1:
-                raise
-            warn(str(error))
-            outcome = Outcome(None, f"skipped: {error}")
-        if outcome.relabellings is not None:
-            warn_of_few_relabellings(outcome.relabellings, level, comparison)
-        severity = logging.WARNING if outcome.empty else logging.INFO
+            study.exclusions.add_filtered(prepared.names, group, name, comparison.key.by)
+        outcome = method(prepared)
+        severity = logging.WARNING if outcome.empty and len(large) == 1 else logging.INFO
         logger.log(severity, "%s: %s.", comparison, outcome.status)
-        visits.append(Visit(comparison, outcome, int(prepared.usable.sum())))
+        return Visit(comparison, outcome, prepared.names[prepared.usable])
+
+    visits: list[Visit[Value]] = []
+    skipped: dict[Comparison, str] = {}
+    title = "Comparisons" if len(large) > 1 else None
+    with sole_progress_bar(sum(len(c.rows) for c in large), title) as bar:
+        for comparison in study.comparisons:
+            try:
+                if comparison.too_small:
+                    raise UntestableError(_too_small(study, [comparison]))
+                visits.append(visit(comparison))
+            except UntestableError as error:
+                skipped[comparison] = str(error)
+                visits.append(Visit(comparison, Outcome(None, f"skipped: {error}")))
+            bar.update(0 if comparison.too_small else len(comparison.rows))
+    _report_skipped(study, skipped)
+    outcomes = [(v.comparison, v.outcome) for v in visits if v.comparison not in skipped]
+    if len(large) > 1 and all(outcome.empty for _, outcome in outcomes):
+        logger.warning("Nothing was found; dc.get.comparisons(adata) says why for each comparison.")
+    warn_of_few_relabellings(
+        {c: o.relabellings for c, o in outcomes if o.relabellings is not None}, level
+    )
     return visits
 
 
-def tested(visits: list[Visit[Value]]) -> list[tuple[Comparison, Value]]:
+def tested(visits: Sequence[Visit[Value]]) -> list[tuple[Comparison, Value]]:
     """The comparisons that were tested, each with its value."""
     return [(v.comparison, v.outcome.value) for v in visits if v.outcome.value is not None]
 
 
+def families(done: Sequence[tuple[Comparison, Value]]) -> list[list[tuple[Comparison, Value]]]:
+    """``done`` in families, each one comparison in all levels of ``by``."""
+    by_sides: dict[tuple[str | None, ...], list[tuple[Comparison, Value]]] = {}
+    for item in done:
+        by_sides.setdefault(item[0].key[1:], []).append(item)
+    return list(by_sides.values())
+
+
 def large_enough(study: Study) -> list[Comparison]:
-    """The comparisons whose groups have enough observations, with one warning for all others."""
-    small = {name: size for c in study.comparisons for name, size in c.too_small.items()}
-    kept = [comparison for comparison in study.comparisons if not comparison.too_small]
-    sizes = some((f"{name} ({size})" for name, size in small.items()), 8).replace("'", "")
+    """The comparisons whose groups have enough observations. There must be one."""
+    if large := [comparison for comparison in study.comparisons if not comparison.too_small]:
+        return large
+    raise ValueError(_too_small(study, study.comparisons))
+
+
+def _too_small(study: Study, comparisons: Sequence[Comparison]) -> str:
+    sizes = {
+        f"{name}{'' if c.key.by is None else f' in {c.key.by}'} ({size})": None
+        for c in comparisons
+        for name, size in c.too_small.items()
+    }
     where = "" if study.selection.groupby is None else f"of `{study.selection.groupby}`, "
-    problem = f"A group needs at least {MIN_OBS} observations; {where}these have fewer: {sizes}."
-    if not kept:
-        raise ValueError(problem)
-    if small:
-        warn(f"{problem} They are skipped.")
-    return kept
+    listed = some(sizes, 8).replace("'", "")
+    return f"A group needs at least {MIN_OBS} observations; {where}these have fewer: {listed}."
+
+
+def _report_skipped(study: Study, skipped: dict[Comparison, str]) -> None:
+    """One warning for all; an error where nothing is left."""
+    others = {c: reason for c, reason in skipped.items() if not c.too_small}
+    if len(skipped) == len(study.comparisons):
+        raise UntestableError(next(iter(others.values())))
+    parts = []
+    if len(others) < len(skipped):
+        parts.append(f"{_too_small(study, list(skipped))} They are skipped.")
+    for comparison, reason in list(others.items())[:1]:
+        more = f" and {counted(len(others) - 1, 'other comparison')}" if len(others) > 1 else ""
+        parts.append(f"Skipped {comparison}{more}. {reason}")
+    if parts:
+        warn(" ".join(parts))

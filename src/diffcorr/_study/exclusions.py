@@ -28,8 +28,8 @@ class Exclusions:
         for name, reason in reasons.items():
             self.add("gene set", [name], reason)
 
-    def add_filtered(self, genes: np.ndarray, group: Group, name: str) -> None:
-        """Record the genes that fail the filter in the group called ``name``."""
+    def add_filtered(self, genes: np.ndarray, group: Group, name: str, by: str | None) -> None:
+        """Record the genes that fail the filter in the group called ``name``, in level ``by``."""
         least = int(np.ceil(least_detected(group.n_obs)))
         varying = group.finite & ~group.constant
         self._rare.update(genes[group.finite & group.rare])
@@ -38,7 +38,9 @@ class Exclusions:
             (group.finite & group.constant, "constant"),
             (varying & group.rare, f"off its minimum in fewer than {least} observations"),
         ):
-            self.add("gene", genes[failed], f"{reason} in {name!r}")
+            self.add(
+                "gene", genes[failed], f"{reason} in {name!r}{'' if by is None else f' of {by!r}'}"
+            )
 
     def report(self) -> pd.DataFrame:
         """Log one summary line, and return the table to store."""
@@ -48,9 +50,11 @@ class Exclusions:
         )
         if len(table):
             counts = table["kind"].value_counts().sort_index()
+            left_out = " and ".join(counted(count, kind) for kind, count in counts.items())
+            rare = f", {len(self._rare):,} of the genes" if len(self._rare) < len(table) else ","
             logger.warning(
                 "Left out %s%s; dc.get.excluded(adata) gives the reasons.",
-                " and ".join(counted(count, kind) for kind, count in counts.items()),
-                f" ({counted(len(self._rare), 'gene')} too rarely detected)" if self._rare else "",
+                left_out,
+                f"{rare} as too rarely detected" if self._rare else "",
             )
         return table

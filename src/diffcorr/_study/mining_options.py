@@ -14,8 +14,7 @@ from .._core.mining.update import FDR_RULES
 from .._core.preparation import MIN_OBS
 from .._core.resampling import MAX_PERMS
 from .._messages import counted, some, warn
-from .comparisons import Comparison
-from .driver import UntestableError
+from .comparisons import Comparison, UntestableError
 from .study import Prepared, Study
 
 _MIN_OBS_TO_SPLIT = 1000

@@ -11,7 +11,7 @@ from anndata import AnnData
 from .._core.nuisance import Nuisance
 from .._core.preparation import MIN_OBS
 from .annotations import column, covariate_matrix
-from .comparisons import Comparison
+from .comparisons import Comparison, UntestableError
 
 # Scaling a small block biases its correlations toward 0. So samples and batches are scaled only
 # where this share of each side lies in blocks of this size, and then on both sides alike.
@@ -40,7 +40,7 @@ def nuisances(
             strata, covariate_matrix(adata, covariates, own), levels[own], scaled
         )
         if nuisance.n < MIN_OBS:
-            raise ValueError(
+            raise UntestableError(
                 f"Group {name!r} has {len(own)} observations, but removing the covariates and "
                 f"each sample's mean leaves the equivalent of {nuisance.n}; at least {MIN_OBS} "
                 "are needed. Use fewer `covariates`, or average replicates of a sample first."

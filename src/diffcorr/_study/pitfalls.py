@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._core.depth import DepthGap, look_unlogged
+from .._core.counts.depth import DepthGap, look_unlogged
 from .._core.matrix import Matrix
 from .._core.resampling import Relabellings
 from .._messages import counted, warn
@@ -27,10 +27,11 @@ def warn_of_pitfalls(study: Study, comparisons: Sequence[Comparison]) -> None:
     selection, matrix = study.selection, study.expression.matrix
     warn_of_numbered_genes(study.adata, selection.use_raw, selection.gene_symbols)
     _warn_of_a_level_called_rest(selection, comparisons)
-    warn_of_input(Matrix.whole(matrix.source, matrix.n_jobs), comparisons)
-    if study.samples is not None:
+    if not selection.counts:
+        warn_of_input(Matrix.whole(matrix.source, matrix.n_jobs), comparisons)
+    if study.samples is not None and not selection.random_effects:
         warn_of_unequal_samples(study.samples, comparisons)
-    else:
+    elif study.samples is None:
         compared = np.unique(np.concatenate([comparison.rows for comparison in comparisons]))
         log_if_samples(study.adata, compared, selection.groupby)
 
@@ -54,7 +55,7 @@ def warn_of_input(matrix: Matrix, comparisons: Sequence[Comparison]) -> None:
         warn(
             "The matrix looks like raw counts, or other values with no logarithm taken, in which "
             "library size correlates every gene. "
-            "Normalise first, for example with `sc.pp.normalize_total` and `sc.pp.log1p`."
+            "Pass `counts=True`, or normalise first with `sc.pp.normalize_total` and `sc.pp.log1p`."
         )
     gaps = [
         (DepthGap.of(values[seen[0]], values[seen[1]], len(c.group_rows), len(c.reference_rows)), c)
@@ -65,11 +66,12 @@ def warn_of_input(matrix: Matrix, comparisons: Sequence[Comparison]) -> None:
         gap, comparison = max(serious, key=lambda item: item[0].score)
         deep, shallow = [name for name, _ in comparison.sides][:: 1 if gap.log_ratio > 0 else -1]
         others = f", as in {counted(len(serious) - 1, 'other comparison')}" if serious[1:] else ""
+        within = "" if comparison.key.by is None else f" in {comparison.key.by!r}"
         warn(
-            f"The groups differ in sequencing depth{others}: {deep!r} has "
+            f"The groups differ in sequencing depth{within}{others}: {deep!r} has "
             f"{np.expm1(abs(gap.log_ratio)):.0%} more genes detected than {shallow!r}. That alone "
-            "changes correlations, and neither normalisation nor `covariates` undoes it. Run "
-            "`dc.pp.match_depth` on the raw counts, and normalise the layer that it writes."
+            "changes correlations, and neither normalisation nor `covariates` undoes it. Pass the "
+            "raw counts with `counts=True`, or thin them with `dc.pp.match_depth` first."
         )
 
 
@@ -104,25 +106,28 @@ def warn_of_unequal_samples(samples: np.ndarray, comparisons: Sequence[Compariso
             warn(
                 f"The groups differ in samples: {few!r} has {len(sizes[few])} of about {large:.0f} "
                 f"observations, and {many!r} has {len(sizes[many])} of about {small:.0f}. A few "
-                "large samples against many small ones can double the rate of false findings. Cut "
-                "them to one size: "
-                f"`mask_obs=adata.obs.groupby(sample_key).cumcount() < {small:.0f}`."
+                "large samples against many small ones can double the rate of false findings. Use "
+                "`random_effects=True`."
             )
             return
 
 
-def warn_of_few_relabellings(
-    relabellings: Relabellings, level: float, comparison: Comparison
-) -> None:
-    """Warn where no permutation p-value can be as small as ``level``."""
-    if relabellings.smallest_pval <= level:
+def warn_of_few_relabellings(draws: Mapping[Comparison, Relabellings], level: float) -> None:
+    """Warn, once, of the comparisons in which no permutation p-value can reach ``level``."""
+    coarse = [comparison for comparison, own in draws.items() if own.smallest_pval > level]
+    if not coarse:
         return
-    if relabellings.exhaustive:
-        cause = f"The samples allow only {counted(len(relabellings) + 1, 'distinct labelling')}"
+    comparison, relabellings = coarse[0], draws[coarse[0]]
+    if relabellings.exhaustive or 1 / (1 + len(relabellings)) <= level:
+        n_labellings = round(1 / relabellings.smallest_pval)
+        cause = f"The samples allow only {counted(n_labellings, 'distinct labelling')}"
         remedy = "More samples are needed."
     else:
         cause, remedy = f"There are only {len(relabellings)} draws", "Raise `n_perms`."
+    others = f" The same holds in {counted(len(coarse) - 1, 'other comparison')}." * (
+        len(coarse) > 1
+    )
     warn(
         f"{cause} for {comparison}, so the smallest possible p-value is "
-        f"{relabellings.smallest_pval:.3g} and nothing can reach {level:g}. {remedy}"
+        f"{relabellings.smallest_pval:.3g} and nothing can reach {level:g}. {remedy}{others}"
     )

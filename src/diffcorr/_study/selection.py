@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._arguments import as_list, check_option
+from .._arguments import as_list, check_integer, check_option, generator
 from .annotations import Mask, label_text
 
 Label: TypeAlias = str | int | float | bool
 Groups: TypeAlias = Label | Sequence[Label]
 Covariates: TypeAlias = str | Sequence[str] | None
 Correlation: TypeAlias = Literal["pearson", "spearman"]
+
+_SWITCHES = ("use_raw", "counts", "random_effects")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,13 @@ class Selection:
     sample_key: str | None = None
     covariates: tuple[str, ...] = ()
     correlation: str = "pearson"
+    counts: bool = False
+    size_key: str | None = None
+    by: str | None = None
+    n_top_genes: int | None = None
+    random_effects: bool = True
+    #: With ``counts``, drawn from the call's ``rng``, so that they can be thinned alike again.
+    thinning_seed: int | None = None
     #: The levels of ``groupby`` that took part, in their order. It is ``None`` until the data have
     #: been read, and then keeps the comparisons as they are whatever happens to the column's type.
     levels: tuple[str, ...] | None = None
@@ -50,9 +59,17 @@ class Selection:
             given[name] = None if is_default else tuple(map(label_text, as_list(value)))
         covariates = given.get("covariates")
         given["covariates"] = () if covariates is None else tuple(as_list(covariates))
-        given["use_raw"] = bool(given.get("use_raw"))
+        if isinstance(given.get("counts"), str):
+            raise TypeError(
+                f"`counts` is True or False. To name a layer, add `layer={given['counts']!r}`."
+            )
+        given |= {name: bool(given[name]) for name in _SWITCHES if name in given}
+        if given.get("counts") and "thinning_seed" not in given:
+            given["thinning_seed"] = int(generator(arguments.get("rng", 0)).integers(2**62))
         selection = cls(**given)
         check_option("correlation", selection.correlation, ("pearson", "spearman"))
+        if selection.n_top_genes is not None:
+            check_integer("n_top_genes", selection.n_top_genes, 2)
         return selection
 
     def arguments(self) -> dict[str, Any]:

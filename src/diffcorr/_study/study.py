@@ -10,13 +10,18 @@ import pandas as pd
 from anndata import AnnData
 
 from .._core.comparison import TwoGroups
+from .._core.counts.normalisation import Normalised, normalised
+from .._core.counts.thinning import Library, Thinning, matched
 from .._core.matrix import Matrix
 from .._core.nuisance import Nuisance
 from .._core.preparation import Group, prepare, usable_in_all
 from .._core.ranks import ranked
 from .._core.resampling import Design
-from .annotations import column, labels, mask, stored_as
-from .comparisons import Comparison, ComparisonKey, comparisons
+from .._core.top_genes import top_genes
+from .annotations import column, find_level, labels, mask, stored_as
+from .comparisons import Comparison, ComparisonKey, comparisons, within_levels
+from .counts import check_size_key, libraries
+from .designs import design_of, joint_draws
 from .exclusions import Exclusions
 from .expression import Expression, expression
 from .nuisances import nuisances
@@ -64,11 +69,17 @@ class Study:
     samples: np.ndarray | None
     #: How many selected observations lack a label, by column.
     unlabelled: dict[str, int]
+    #: With ``counts``, all that goes into a library's size.
+    library: Library | None
     exclusions: Exclusions = field(default_factory=Exclusions)
+    _thinnings: dict[Comparison, list[Thinning]] = field(default_factory=dict)
+    #: Of the latest comparison alone, as it holds samples × genes.
+    _normalised: dict[Comparison, list[Normalised]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, adata: AnnData, selection: Selection, n_jobs: int | None = None) -> Study:
-        """Check ``selection`` and find the comparisons, without reading the matrix."""
+        """Check ``selection`` and find the comparisons, reading only a glimpse of any counts."""
+        check_size_key(selection)
         data = expression(adata, selection, n_jobs)
         for name in selection.covariates:
             column(adata.obs, name)
@@ -77,20 +88,30 @@ class Study:
         if groupby is not None:
             codes, levels = labels(adata, groupby, selection.levels)
         samples = None if sample_key is None else labels(adata, sample_key)[0]
+        if selection.by is not None and selection.by == groupby:
+            raise ValueError(
+                f"`by` and `groupby` are both {groupby!r}, which leaves nothing to compare."
+            )
+        within, by_levels = (None, []) if selection.by is None else labels(adata, selection.by)
         labelled = selected = mask(adata.obs, selection.mask_obs, "obs")
         unlabelled = {}
-        for key, values in ((groupby, codes), (sample_key, samples)):
+        for key, values in ((groupby, codes), (sample_key, samples), (selection.by, within)):
             if values is not None and (n_missing := int((labelled & (values < 0)).sum())):
                 unlabelled[str(key)], labelled = n_missing, labelled & (values >= 0)
         codes = np.where(labelled, codes, -1)
         found = comparisons(codes, levels, selection)
+        if within is not None:
+            found = within_levels(found, within, by_levels)
+        library = None
+        if selection.counts and labelled.any():
+            library = libraries(adata, selection, data, np.flatnonzero(labelled))
         complete = replace(
             selection,
             mask_obs=stored_as(selection.mask_obs, selected),
             mask_var=stored_as(selection.mask_var, data.all_genes.isin(data.genes)),
             levels=selection.levels or tuple(levels[code] for code in np.unique(codes[labelled])),
         )
-        return cls(adata, complete, data, found, codes, samples, unlabelled)
+        return cls(adata, complete, data, found, codes, samples, unlabelled, library)
 
     @property
     def genes(self) -> pd.Index:
@@ -100,30 +121,75 @@ class Study:
     def n_jobs(self) -> int | None:
         return self.expression.matrix.n_jobs
 
+    @property
+    def is_bulk(self) -> bool:
+        """Whether the counts last prepared were those of bulk data."""
+        return any(sides[0].bulk for sides in self._normalised.values())
+
     def comparison(self, key: ComparisonKey) -> Comparison:
         """The comparison that a row of a stored table speaks of."""
+        if key.by is not None:
+            key = key._replace(
+                by=find_level(key.by, [str(c.key.by) for c in self.comparisons]) or key.by
+            )
         for comparison in self.comparisons:
             if comparison.key == key and not comparison.too_small:
                 return comparison
         raise ValueError(f"The data no longer hold the comparison of {key}. Run the tool again.")
 
-    def prepare(self, comparison: Comparison, genes: np.ndarray | None = None) -> Prepared:
-        """Each side over ``genes`` (positions in :attr:`genes`; all by default)."""
+    def top_genes(self, comparison: Comparison, default: int | None = None) -> np.ndarray:
+        """The positions in :attr:`genes` that ``n_top_genes``, or else ``default``, keeps."""
+        count = self.selection.n_top_genes or default or len(self.genes)
+        matrix = self.expression.matrix.take(np.sort(comparison.rows))
+        return top_genes(matrix, count, counts=self.selection.counts)
+
+    def prepare(
+        self, comparison: Comparison, genes: np.ndarray | None = None, joint_seed: int | None = None
+    ) -> Prepared:
+        """Each side over ``genes`` (positions in :attr:`genes`; all by default).
+
+        With one ``joint_seed``, all levels of ``by`` relabel their samples alike.
+        """
         genes = np.arange(len(self.genes)) if genes is None else genes
         removed = self.nuisances(comparison)
         groups = [
             self._group(matrix.take(genes=genes), nuisance)
-            for matrix, nuisance in zip(self.matrices(comparison), removed, strict=True)
+            for matrix, nuisance in zip(self.matrices(comparison, removed), removed, strict=True)
         ]
         design = None
         if len(removed) == 2:
-            samples = None if self.samples is None else self.samples[comparison.rows]
-            design = Design.of(removed[0], removed[1], samples)
+            design = design_of(comparison, removed, self.samples, self.selection.random_effects)
+            family = [c for c in self.family(comparison) if not c.too_small]
+            if joint_seed is not None and self.samples is not None and len(family) > 1:
+                design = replace(
+                    design, joint=joint_draws(comparison, family, self.samples, joint_seed)
+                )
         return Prepared(comparison, genes, self.genes.to_numpy()[genes], groups, design)
 
-    def matrices(self, comparison: Comparison) -> list[Matrix]:
-        """The values of each side that are prepared, over all of :attr:`genes`."""
-        return [self.expression.matrix.take(rows) for _, rows in comparison.sides]
+    def family(self, comparison: Comparison) -> list[Comparison]:
+        """The same comparison in every level of ``by``."""
+        return [other for other in self.comparisons if other.key[1:] == comparison.key[1:]]
+
+    def matrices(self, comparison: Comparison, removed: Sequence[Nuisance]) -> list[Matrix]:
+        """Each side's values over all of :attr:`genes`; counts come out matched and normalised."""
+        if self.library is None:
+            return [self.expression.matrix.take(rows) for _, rows in comparison.sides]
+        counts = [self.library.matrix.take(rows) for _, rows in comparison.sides]
+        if comparison not in self._normalised:
+            self._normalised.clear()
+            self._normalised[comparison] = normalised(counts, self.thinnings(comparison), removed)
+        return [
+            replace(matrix, transform=transform).take(genes=self.expression.matrix.genes)
+            for matrix, transform in zip(counts, self._normalised[comparison], strict=True)
+        ]
+
+    def thinnings(self, comparison: Comparison) -> list[Thinning]:
+        """How each side's counts are matched; there are none without ``counts``."""
+        if comparison not in self._thinnings and (library := self.library) is not None:
+            self._thinnings[comparison] = matched(
+                [library.take(rows) for _, rows in comparison.sides]
+            )
+        return self._thinnings.get(comparison, [])
 
     def nuisances(self, comparison: Comparison) -> list[Nuisance]:
         """What preparation removes from each side."""
@@ -139,6 +205,7 @@ class Study:
         return [float(means[np.searchsorted(genes, members)].mean()) for members in gene_sets]
 
     def _group(self, matrix: Matrix, nuisance: Nuisance) -> Group:
+        detected = matrix.transform.detected if isinstance(matrix.transform, Normalised) else None
         if self.selection.correlation == "spearman":
             if not matrix.in_memory and np.prod(matrix.shape) > _MAX_VALUES_RANKED_FROM_DISK:
                 raise ValueError(
@@ -147,4 +214,4 @@ class Study:
                     f"{np.prod(matrix.shape):,}. Use `mask_var`, `mask_obs` or `adata.to_memory()`."
                 )
             matrix = ranked(matrix, nuisance.blocks)
-        return prepare(matrix, nuisance)
+        return prepare(matrix, nuisance, detected)

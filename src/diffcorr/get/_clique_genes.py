@@ -6,12 +6,14 @@ from anndata import AnnData
 from .._docs import shared_docs
 from .._messages import unknown
 from .._results.reading import load
+from .._results.tables import rows_of
+from .._study.selection import Label
 from ._cliques import cliques
 
 
 @shared_docs
 def clique_genes(
-    adata: AnnData, clique: str | None = None, *, key: str = "dc_mine"
+    adata: AnnData, clique: str | None = None, *, key: str = "dc_mine", by: Label | None = None
 ) -> pd.DataFrame:
     """The members of the cliques that :func:`diffcorr.tl.mine` found, strongest first.
 
@@ -20,6 +22,7 @@ def clique_genes(
     {result}
     clique
         One clique or candidate; by default, all cliques.
+    {level}
 
     Returns
     -------
@@ -36,7 +39,7 @@ def clique_genes(
     >>> bool(adata.var.loc[members["gene"], "planted"].all())
     True
     """
-    table = load(adata, key, "mine").table("members")
+    table = rows_of(load(adata, key, "mine"), "members", by=by)
     if clique is not None and clique not in set(table["clique"]):
         raise unknown("clique", clique, table["clique"].unique())
     wanted = cliques(adata, key=key)["clique"] if clique is None else [clique]

@@ -6,10 +6,14 @@ from anndata import AnnData
 from .._arguments import check_probability
 from .._docs import shared_docs
 from .._results.reading import load
+from .._results.tables import rows_of
+from .._study.selection import Label
 
 
 @shared_docs
-def cliques(adata: AnnData, *, key: str = "dc_mine", max_pval: float | None = None) -> pd.DataFrame:
+def cliques(
+    adata: AnnData, *, key: str = "dc_mine", by: Label | None = None, max_pval: float | None = None
+) -> pd.DataFrame:
     """The cliques that :func:`diffcorr.tl.mine` found, best first.
 
     Parameters
@@ -18,6 +22,7 @@ def cliques(adata: AnnData, *, key: str = "dc_mine", max_pval: float | None = No
     max_pval
         The largest p-value to list; by default, the one `mine` was run with. A larger one adds
         the candidates of the last round, which were not significant, as `candidate_1` and so on.
+    {level}
 
     Returns
     -------
@@ -49,7 +54,7 @@ def cliques(adata: AnnData, *, key: str = "dc_mine", max_pval: float | None = No
          clique group reference  n_genes
     0  clique_1  case   control       20
     """
-    table = load(adata, key, "mine").table("cliques")
+    table = rows_of(load(adata, key, "mine"), "cliques", by=by)
     listed = table.pop("reported")
     if max_pval is not None:
         check_probability("max_pval", max_pval)

@@ -3,10 +3,14 @@ from __future__ import annotations
 import pandas as pd
 from anndata import AnnData
 
+from .._docs import shared_docs
 from .._results.reading import load, stored_keys
+from .._results.tables import rows_of
+from .._study.selection import Label
 
 
-def comparisons(adata: AnnData, *, key: str | None = None) -> pd.DataFrame:
+@shared_docs
+def comparisons(adata: AnnData, *, key: str | None = None, by: Label | None = None) -> pd.DataFrame:
     """What a tool tested in each comparison, and why it found nothing or skipped it.
 
     Parameters
@@ -16,6 +20,7 @@ def comparisons(adata: AnnData, *, key: str | None = None) -> pd.DataFrame:
     key
         The `key_added` that the tool was run with; by default, that of the last tool that compared
         groups.
+    {level}
 
     Returns
     -------
@@ -49,4 +54,4 @@ def comparisons(adata: AnnData, *, key: str | None = None) -> pd.DataFrame:
     result = load(adata, key)
     if result.tool == "tau_path":
         raise ValueError(f"{key!r} is a result of `dc.tl.tau_path`, which compares no groups.")
-    return result.table("comparisons")
+    return rows_of(result, "comparisons", by=by)

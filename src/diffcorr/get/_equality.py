@@ -5,15 +5,20 @@ from anndata import AnnData
 
 from .._docs import shared_docs
 from .._results.reading import load
+from .._results.tables import rows_of
+from .._study.selection import Label
 
 
 @shared_docs
-def equality(adata: AnnData, *, key: str = "dc_test_equality") -> pd.DataFrame:
+def equality(
+    adata: AnnData, *, key: str = "dc_test_equality", by: Label | None = None
+) -> pd.DataFrame:
     """The gene sets that :func:`diffcorr.tl.test_equality` tested.
 
     Parameters
     ----------
     {result}
+    {level}
 
     Returns
     -------
@@ -46,4 +51,4 @@ def equality(adata: AnnData, *, key: str = "dc_test_equality") -> pd.DataFrame:
       gene_set group reference  n_genes
     0      all  case   control       50
     """
-    return load(adata, key, "test_equality").table("equality")
+    return rows_of(load(adata, key, "test_equality"), "equality", by=by)

@@ -3,16 +3,20 @@ from __future__ import annotations
 from anndata import AnnData
 
 from .._docs import shared_docs
+from .._study.selection import Label
 from ._clique_genes import clique_genes
 
 
 @shared_docs
-def gene_sets(adata: AnnData, *, key: str = "dc_mine") -> dict[str, list[str]]:
+def gene_sets(
+    adata: AnnData, *, key: str = "dc_mine", by: Label | None = None
+) -> dict[str, list[str]]:
     """The cliques as gene lists, for `scanpy.tl.score_genes` or :func:`diffcorr.tl.test_equality`.
 
     Parameters
     ----------
     {result}
+    {level}
 
     Returns
     -------
@@ -26,5 +30,5 @@ def gene_sets(adata: AnnData, *, key: str = "dc_mine") -> dict[str, list[str]]:
     >>> {name: len(genes) for name, genes in dc.get.gene_sets(adata).items()}
     {'clique_1': 20}
     """
-    members = clique_genes(adata, key=key).groupby("clique", sort=False)["gene"]
+    members = clique_genes(adata, key=key, by=by).groupby("clique", sort=False)["gene"]
     return {name: genes.tolist() for name, genes in members}

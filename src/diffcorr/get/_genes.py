@@ -5,15 +5,18 @@ from anndata import AnnData
 
 from .._docs import shared_docs
 from .._results.reading import load
+from .._results.tables import rows_of
+from .._study.selection import Label
 
 
 @shared_docs
-def genes(adata: AnnData, *, key: str = "dc_test_genes") -> pd.DataFrame:
+def genes(adata: AnnData, *, key: str = "dc_test_genes", by: Label | None = None) -> pd.DataFrame:
     """The genes that :func:`diffcorr.tl.test_genes` tested.
 
     Parameters
     ----------
     {result}
+    {level}
 
     Returns
     -------
@@ -35,4 +38,4 @@ def genes(adata: AnnData, *, key: str = "dc_test_genes") -> pd.DataFrame:
           gene group reference
     0  gene_49  case   control
     """
-    return load(adata, key, "test_genes").table("genes")
+    return rows_of(load(adata, key, "test_genes"), "genes", by=by)

@@ -5,15 +5,18 @@ from anndata import AnnData
 
 from .._docs import shared_docs
 from .._results.reading import load
+from .._results.tables import rows_of
+from .._study.selection import Label
 
 
 @shared_docs
-def pairs(adata: AnnData, *, key: str = "dc_test_pairs") -> pd.DataFrame:
+def pairs(adata: AnnData, *, key: str = "dc_test_pairs", by: Label | None = None) -> pd.DataFrame:
     """The top gene pairs of :func:`diffcorr.tl.test_pairs`.
 
     Parameters
     ----------
     {result}
+    {level}
 
     Returns
     -------
@@ -39,4 +42,4 @@ def pairs(adata: AnnData, *, key: str = "dc_test_pairs") -> pd.DataFrame:
        gene_a   gene_b group reference
     0  gene_0  gene_49  case   control
     """
-    return load(adata, key, "test_pairs").table("pairs")
+    return rows_of(load(adata, key, "test_pairs"), "pairs", by=by)

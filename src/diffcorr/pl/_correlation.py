@@ -25,6 +25,7 @@ def correlation(
     *,
     key: str | None = None,
     group: Label | None = None,
+    by: Label | None = None,
     groupby: str | None = None,
     n_random: int = 0,
     rng: Seed = 0,
@@ -53,7 +54,7 @@ def correlation(
     ['case', 'control']
     """
     check_integer("n_random", n_random, 0, MAX_GENES)
-    shown = focus(adata, genes, key=key, group=group, groupby=groupby, most_genes=MAX_GENES)
+    shown = focus(adata, genes, key=key, group=group, by=by, groupby=groupby, most_genes=MAX_GENES)
     n_own = len(shown.genes)
     own = shown.genes if shown.ordered else shown.genes[_clustered(shown)]
     drawn = np.concatenate([own, _random_genes(shown, n_random, generator(rng))])

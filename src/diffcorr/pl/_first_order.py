@@ -26,6 +26,7 @@ def first_order(
     *,
     key: str | None = None,
     group: Label | None = None,
+    by: Label | None = None,
     groupby: str | None = None,
     show: bool | None = None,
 ) -> list[Axes] | None:
@@ -48,7 +49,7 @@ def first_order(
     >>> len(dc.pl.first_order(adata, "clique_1", show=False))
     3
     """
-    shown = focus(adata, genes, key=key, group=group, groupby=groupby)
+    shown = focus(adata, genes, key=key, group=group, by=by, groupby=groupby)
     measures = _measures(shown)
     figure, panels = plt.subplots(
         1,

@@ -24,6 +24,7 @@ def network(
     *,
     key: str | None = None,
     group: Label | None = None,
+    by: Label | None = None,
     groupby: str | None = None,
     n_edges: int = 40,
     ax: Axes | None = None,
@@ -51,7 +52,7 @@ def network(
     >>> ax = dc.pl.network(adata, "clique_1", n_edges=15, show=False)
     """
     check_integer("n_edges", n_edges, 1, _MAX_EDGES)
-    shown = focus(adata, genes, key=key, group=group, groupby=groupby, most_genes=MAX_GENES)
+    shown = focus(adata, genes, key=key, group=group, by=by, groupby=groupby, most_genes=MAX_GENES)
     pairs = np.triu_indices(len(shown.genes), 1)
     values = [
         np.clip(matrix[pairs], -MAX_CORRELATION, MAX_CORRELATION)

@@ -12,7 +12,7 @@ from .._docs import shared_docs
 from .._gene_sets.pairs import pair_names
 from .._results.focus import focus
 from .._results.reading import load, stored_keys
-from .._study.annotations import label_text
+from .._results.tables import rows_of
 from .._study.selection import Label
 from ._style import GROUP, REFERENCE, axes, finish, literal, side_legend
 
@@ -26,6 +26,7 @@ def pair(
     *,
     key: str | None = None,
     group: Label | None = None,
+    by: Label | None = None,
     groupby: str | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
@@ -47,6 +48,7 @@ def pair(
         the latest.
     group
         Which comparison to draw, where there are several; by default, the first.
+    {level}
     {groupby_for_list}
     {ax}
     {show}
@@ -59,16 +61,15 @@ def pair(
     """
     if pair is None:
         key = key or ["dc_test_pairs", *stored_keys(adata, "test_pairs")][-1]
-        table = load(adata, key, "test_pairs").table("pairs")
-        if group is not None:
-            table = table[table["group"] == label_text(group)]
+        table = rows_of(load(adata, key, "test_pairs"), "pairs", group, by)
         if table.empty:
             raise ValueError(f"{key!r} holds no pair to draw for that group. Name two genes.")
-        pair, group = table.head(1), table["group"].iloc[0]
+        best = table.sort_values("pval", kind="stable").iloc[0]
+        pair, group, by = best[["gene_a", "gene_b"]], best["group"], best.get("by")
     names = pair_names(pair)
     if len(names) > 1:
         raise ValueError(f"This plot takes one pair, not {len(names):,}.")
-    shown = focus(adata, list(names[0]), key=key, group=group, groupby=groupby)
+    shown = focus(adata, list(names[0]), key=key, group=group, by=by, groupby=groupby)
     sides, ranks = shown.groups(shown.genes), shown.study.selection.correlation == "spearman"
 
     ax, labels = axes(ax, 5, 4.6), []

@@ -26,6 +26,7 @@ def samples(
     *,
     key: str | None = None,
     group: Label | None = None,
+    by: Label | None = None,
     groupby: str | None = None,
     sample_key: str | None = None,
     ax: Axes | None = None,
@@ -56,7 +57,7 @@ def samples(
     >>> dc.tl.mine(adata, "group")
     >>> ax = dc.pl.samples(adata, "clique_1", sample_key="donor", show=False)
     """
-    shown = focus(adata, genes, key=key, group=group, groupby=groupby, sample_key=sample_key)
+    shown = focus(adata, genes, key=key, group=group, by=by, groupby=groupby, sample_key=sample_key)
     sample, sides = shown.study.samples, shown.comparison.sides
     if sample is None:
         raise ValueError(

@@ -7,16 +7,15 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._arguments import Seed, generator
+from .._core.counts.matching import match_groups
 from .._core.matrix import dense
 from .._core.preparation import MIN_OBS
 from .._core.sparse_formats import in_format_of
-from .._core.thinning import match_groups
 from .._docs import shared_docs
-from .._messages import logger
+from .._messages import logger, some, warn
 from .._results.encoding import plain, storable
 from .._results.storage import check_destination, warn_of_overwriting, write
 from .._study.annotations import Mask, labels
-from .._study.driver import large_enough
 from .._study.expression import source
 from .._study.selection import Selection
 from .._study.study import Study
@@ -123,11 +122,12 @@ def _groups(
 ) -> dict[str, np.ndarray]:
     names = labels(adata, groupby)[1]
     study = Study.of(adata, Selection(groupby, layer=layer, mask_obs=mask_obs))
-    large_enough(study)
     rows = {name: np.flatnonzero(study.levels == code) for code, name in enumerate(names)}
     groups = {name: own for name, own in rows.items() if len(own) >= MIN_OBS}
     if len(groups) < 2:
         raise ValueError(f"`{groupby}` needs two groups of at least {MIN_OBS} observations.")
+    if small := [name for name, own in rows.items() if 0 < len(own) < MIN_OBS]:
+        warn(f"Groups of fewer than {MIN_OBS} observations keep their counts: {some(small)}.")
     return groups
 
 

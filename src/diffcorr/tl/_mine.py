@@ -14,15 +14,25 @@ from .._core.mining.settings import Settings
 from .._core.resampling import child_seeds
 from .._docs import shared_docs
 from .._messages import counted
-from .._results.cliques import MinedComparison, clique_tables, findings, first_clique, search_tables
+from .._results.cliques import (
+    MinedComparison,
+    clique_tables,
+    findings,
+    first_clique,
+    named,
+    search_tables,
+)
 from .._results.residual_layer import residual_layer
 from .._results.storage import check_destination, name_in, store
 from .._study.annotations import Mask
 from .._study.comparisons import Comparison
 from .._study.driver import Outcome, tested, walk
 from .._study.mining_options import check_genes, check_settings, settings_for, start_mask
+from .._study.mixtures import warn_of_mixtures
 from .._study.selection import Correlation, Covariates, Groups, Selection
 from .._study.study import Prepared, Study
+
+_TOP_GENES_OF_COUNTS = 2000
 
 
 @shared_docs
@@ -40,6 +50,11 @@ def mine(
     sample_key: str | None = None,
     covariates: Covariates = None,
     correlation: Correlation = "pearson",
+    counts: bool = False,
+    size_key: str | None = None,
+    by: str | None = None,
+    n_top_genes: int | None = None,
+    random_effects: bool = True,
     direction: Literal["both", "up", "down"] = "both",
     init: Iterable[str] | None = None,
     init_size: int = 30,
@@ -127,7 +142,8 @@ def mine(
     `.var[key_added]`
         Each gene's first clique.
     `.layers[key_added + "_residual"]`
-        The input with each clique's factor removed from its genes, within each group.
+        The input with each clique's factor removed from its genes, within each group. With
+        `counts`, it is on the scale of log(1 + matched counts per 10,000), or per million in bulk.
 
     Examples
     --------
@@ -162,18 +178,31 @@ def mine(
         max_obs=max_obs,
     )
     check_settings(settings, study)
-    large = [comparison for comparison in study.comparisons if not comparison.too_small]
-    *drawn, layer_seed = child_seeds(generator(rng), len(large) + 1)
-    seeds = dict(zip(large, drawn, strict=True))
+    random = generator(rng)
+    *drawn, layer_seed = child_seeds(random, len(study.comparisons) + 1)
+    seeds = dict(zip(study.comparisons, drawn, strict=True))
 
-    visits = walk(study, partial(_mine_comparison, study, settings, seeds), level=max_pval)
+    visits = walk(
+        study,
+        partial(_mine_comparison, study, settings, seeds),
+        random,
+        always=None if settings.init is None else np.flatnonzero(settings.init),
+        n_top_genes=_TOP_GENES_OF_COUNTS if counts else None,
+        level=max_pval,
+    )
     done = tested(visits)
     residual = None
     if residualize:
-        members = [(c, [clique.members for clique in own.mined.cliques]) for c, own in done]
+        members = [
+            (c, [own.genes[clique.members] for clique in own.mined.cliques]) for c, own in done
+        ]
         residual = residual_layer(study, members, 2 * max_obs, np.random.default_rng(layer_seed))
 
-    tables = clique_tables(study, [finding for _, own in done for finding in own.findings])
+    found = named([finding for _, own in done for finding in own.findings])
+    warn_of_mixtures(
+        [(name, f.mixture_of) for name, f in found.items() if f.mixture_of is not None]
+    )
+    tables = clique_tables(study, found)
     start = None if settings.init is None else study.genes[settings.init]
     return store(
         adata,
@@ -190,7 +219,7 @@ def mine(
 def _mine_comparison(
     study: Study, settings: Settings, seeds: Mapping[Comparison, int], prepared: Prepared
 ) -> Outcome[MinedComparison]:
-    settings = settings_for(prepared.comparison, settings, study)
+    settings = settings_for(prepared.comparison, settings, study).for_genes(prepared.genes)
     check_genes(prepared, settings)
     rng = np.random.default_rng(seeds[prepared.comparison])
     mined = mine_cliques(prepared.groups, prepared.design, settings, rng, study.n_jobs)
@@ -201,5 +230,5 @@ def _mine_comparison(
         status = f"no clique, as the best candidate has p = {best:.3g}"
     else:
         status = "no clique, as no start led to a candidate"
-    value = MinedComparison(mined, findings(study, prepared, mined))
+    value = MinedComparison(mined, prepared.genes, findings(study, prepared, mined))
     return Outcome(value, status, not mined.cliques, mined.relabellings, mined.calibration)

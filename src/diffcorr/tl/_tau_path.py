@@ -42,6 +42,8 @@ def tau_path(
     gene_symbols: str | None = None,
     mask_obs: Mask = None,
     covariates: Covariates = None,
+    counts: bool = False,
+    size_key: str | None = None,
     rng: Seed = 0,
     n_jobs: int | None = None,
     key_added: str = "dc_tau_path",
@@ -63,8 +65,8 @@ def tau_path(
     Parameters
     ----------
     adata
-        Observations × genes; only the order of each gene's values matters. Give low counts thinned
-        to one depth, and not normalised. At most 30,000 observations may be selected.
+        Observations × genes; only the order of each gene's values matters. Give low counts raw,
+        with `counts=True`. At most 30,000 observations may be selected.
     pair
         Two names, each a gene or a numeric column of `.obs`; or, for a screen, a list or two-column
         table of such pairs. Observations where either is NaN or infinite are left out.
@@ -88,6 +90,12 @@ def tau_path(
     covariates
         Columns of `.obs`, numeric or categorical, removed by least squares. A variable with many
         ties, such as zeros, cannot be adjusted this way and is refused.
+    counts
+        Whether the matrix holds raw counts. Those of cells are then thinned to one depth, and the
+        shallowest tenth of the cells is left out; those of bulk data are divided by library size.
+    size_key
+        With `counts`, the column of `.obs` that holds each library's total count. It is needed
+        where the matrix has only a panel of genes.
     {rng}
     {run}
 
@@ -123,7 +131,8 @@ def tau_path(
     study = tau_study(adata, names, selection, options, n_jobs)
     excluded = _excluded(study)
     warn_of_numbered_genes(adata, selection.use_raw, gene_symbols)
-    warn_of_depth(study.variables, study.matrix)
+    if not counts:
+        warn_of_depth(study.variables, study.matrix)
 
     if len(names) == 1:
         findings, paths, subsets = _one_pair(study, n_perms, alpha, adata.n_obs)
@@ -133,7 +142,7 @@ def tau_path(
         tables, subsets = {}, None
     tested = findings["n_obs"] > 0
     table = _pair_table(names[tested], findings[tested], len(study.obs_names), alpha)
-    _report(table, n_perms, alpha)
+    _report(table, n_perms, alpha, counts)
 
     return store(
         adata,
@@ -201,16 +210,17 @@ def _pair_table(
     )
 
 
-def _report(table: pd.DataFrame, n_perms: int | None, alpha: float) -> None:
+def _report(table: pd.DataFrame, n_perms: int | None, alpha: float, counts: bool) -> None:
     if table.empty:
         logger.warning("No pair could be tested.")
         return
     best = best_pair(table)
     if n_missing := int(table["n_missing"].max()):
         logger.warning(
-            "Left out %s%s with NaN or infinity in a pair.",
+            "Left out %s%s with %s in a pair.",
             "up to " if len(table) > 1 else "",
             counted(n_missing, "observation"),
+            "too few counts, or NaN or infinity" if counts else "NaN or infinity",
         )
     if len(table) == 1:
         logger.info(

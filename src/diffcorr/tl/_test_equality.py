@@ -49,6 +49,11 @@ def test_equality(
     sample_key: str | None = None,
     covariates: Covariates = None,
     correlation: Correlation = "pearson",
+    counts: bool = False,
+    size_key: str | None = None,
+    by: str | None = None,
+    n_top_genes: int | None = None,
+    random_effects: bool = True,
     statistics: str | Sequence[str] = ("squares", "max", "exceedance"),
     null: Literal["fitted", "permutation", "dependent", "independent"] = "fitted",
     n_perms: int = 1000,
@@ -83,8 +88,8 @@ def test_equality(
         the columns `source` and `target`. Unknown and repeated genes are dropped.
     groupby
         The column of `.obs` that holds the groups. Without it, the comparison is that of the last
-        :func:`~diffcorr.tl.mine`, and so are the matrix, `mask_obs`, `sample_key`, `covariates` and
-        `correlation` where they are left at their defaults.
+        :func:`~diffcorr.tl.mine`, and so is each shared argument but `mask_var` that is left at its
+        default.
     {selection}
     statistics
         Any of `"squares"`, the mean of :math:`d^2`, for changes in many pairs; `"max"`, the largest
@@ -141,7 +146,9 @@ def test_equality(
     study.exclusions.add_sets(sets.left_out)
     log_if_mined(adata, named, study.selection)
 
-    visits = walk(study, partial(_test_sets, study, sets, settings, n_perms, random), sets.genes)
+    visits = walk(
+        study, partial(_test_sets, study, sets, settings, n_perms, random), random, genes=sets.genes
+    )
     done = tested(visits)
     if any(own.dependent for _, own in done):
         warn(
@@ -182,7 +189,9 @@ def _test_sets(
     rng: np.random.Generator,
     prepared: Prepared,
 ) -> Outcome[TestedSets]:
-    members, left_out = sets.among(prepared.usable, str(prepared.comparison))
+    members, left_out = sets.among(
+        np.isin(sets.genes, prepared.genes[prepared.usable]), str(prepared.comparison)
+    )
     study.exclusions.add_sets(left_out)
     if not members:
         return Outcome(None, "no gene set has enough usable genes", empty=True)

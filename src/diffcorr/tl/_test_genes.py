@@ -44,6 +44,11 @@ def test_genes(
     sample_key: str | None = None,
     covariates: Covariates = None,
     correlation: Correlation = "pearson",
+    counts: bool = False,
+    size_key: str | None = None,
+    by: str | None = None,
+    n_top_genes: int | None = None,
+    random_effects: bool = True,
     genes: str | Iterable[str] | None = None,
     n_perms: int = 1000,
     rng: Seed = 0,
@@ -103,7 +108,12 @@ def test_genes(
             f"{_MAX_GENES_TIMES_PERMS:,}. Use fewer `genes`, or a smaller `n_perms`."
         )
 
-    visits = walk(study, partial(_test_comparison, chosen, n_perms, random, n_jobs))
+    visits = walk(
+        study,
+        partial(_test_comparison, chosen, n_perms, random, n_jobs),
+        random,
+        always=None if genes is None else np.flatnonzero(chosen),
+    )
     tables = {"genes": stacked(study, tested(visits), _COLUMNS)} | common_tables(study, visits)
     return store(
         adata,

@@ -43,6 +43,11 @@ def test_pairs(
     sample_key: str | None = None,
     covariates: Covariates = None,
     correlation: Correlation = "pearson",
+    counts: bool = False,
+    size_key: str | None = None,
+    by: str | None = None,
+    n_top_genes: int | None = None,
+    random_effects: bool = True,
     genes: str | Iterable[str] | None = None,
     pairs: Pairs | None = None,
     n_top: int = 10_000,
@@ -123,7 +128,13 @@ def test_pairs(
         needed, wanted = _distinct(study.expression.positions(pair_names(pairs).ravel()))
 
     method = partial(_test_comparison, wanted, test, n_perms, n_top, random, n_jobs)
-    visits = walk(study, method, needed)
+    visits = walk(
+        study,
+        method,
+        random,
+        genes=needed,
+        always=needed if genes is None else np.flatnonzero(wanted),
+    )
     done = tested(visits)
     if any(own.ignores_samples for _, own in done):
         warn(

@@ -108,7 +108,11 @@ def _in_blocks(design: Design, rng: np.random.Generator) -> tuple[Design, np.nda
         left_over.extend(units[n_moving:][:1])
     kept, block = np.unique(block, return_inverse=True)
     merged = replace(
-        design, unit=block[design.unit], in_group=design.in_group[kept], pairs=block[design.pairs]
+        design,
+        unit=block[design.unit],
+        in_group=design.in_group[kept],
+        pairs=block[design.pairs],
+        joint=None,
     )
     return merged, ~np.isin(kept, left_over)
 

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.depth import look_unlogged
+from ..._core.counts.depth import look_unlogged
 from ..._core.matrix import Matrix
 from ..._messages import warn
 from .variables import Variables
 
 _PAIRS_CHECKED = 200
 _CELLS_CHECKED = 100
-_REMEDY = (
-    "Thin the raw counts to one depth with `sc.pp.downsample_counts(adata, counts_per_cell=...)`, "
-    "leave out shallower cells, and pass those counts without normalising them."
-)
+_REMEDY = "Pass the raw counts with `counts=True`, which thins them to one depth."
 
 
 def warn_of_depth(variables: Variables, matrix: Matrix) -> None:

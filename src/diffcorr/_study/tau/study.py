@@ -11,6 +11,7 @@ import pandas as pd
 from anndata import AnnData
 
 from ..._arguments import check_integer, check_option, check_probability
+from ..._core.counts.one_depth import OneDepth
 from ..._core.matrix import Matrix
 from ..._core.preparation import MIN_OBS
 from ..._core.tau.null import Null
@@ -19,6 +20,7 @@ from ..._core.tau.solvers import MAX_OBS, MAX_OBS_CEMC, CrossEntropy, Paths, Sea
 from ..._core.tau.ties import Pattern, group_by_pattern
 from ..._messages import counted, unknown
 from ..annotations import mask, stored_as
+from ..counts import check_size_key, libraries
 from ..expression import expression
 from ..selection import Selection
 from .variables import Variables, read_variables
@@ -95,7 +97,12 @@ def tau_study(
     rows = np.flatnonzero(selected)
     solver = _solver(options.solver, options.solver_options, options.top_k)
     _check_size(len(rows), options)
-    variables = read_variables(adata, data, pairs, rows, selection.covariates)
+    check_size_key(selection)
+    matrix = data.matrix.take(rows)
+    if selection.counts:
+        library = libraries(adata, selection, data, rows).take(rows)
+        matrix = replace(library.matrix, transform=OneDepth.of(library)).take(genes=matrix.genes)
+    variables = read_variables(adata, data, matrix, pairs, selection.covariates)
     usable = np.flatnonzero(~np.isin(variables.pairs, list(variables.faults)).any(axis=1))
     patterns = {}
     faults: dict[int, str] = {}

@@ -40,9 +40,10 @@ class Variables:
 
 
 def read_variables(
-    adata: AnnData, data: Expression, pairs: np.ndarray, rows: np.ndarray, covariates: Sequence[str]
+    adata: AnnData, data: Expression, matrix: Matrix, pairs: np.ndarray, covariates: Sequence[str]
 ) -> Variables:
-    """Read only the columns that ``pairs``, rows of two names, speak of."""
+    """Read only the columns that ``pairs``, rows of two names, speak of, in ``matrix``'s rows."""
+    rows = matrix.rows
     codes, names = pd.factorize(pairs.ravel())
     genes = _gene_positions(adata, data, names)
     design = _design(adata, covariates, rows)
@@ -51,7 +52,7 @@ def read_variables(
     step = _BLOCK_VALUES // len(rows)
     for start in reversed(range(0, len(names), step)):  # The first block's values are kept.
         block = slice(start, start + step)
-        values = _load(adata, data.matrix.take(rows), names[block], genes[block])
+        values = _load(adata, matrix, names[block], genes[block])
         ranks[block] = dense_ranks(values)
         if design.shape[1]:
             tied = [i for i, row in enumerate(ranks[block]) if _heavily_tied(row)]

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .matrix import TILE_VALUES
+from ..matrix import TILE_VALUES
 
 # Matching depths moves the gene means a little, and the other way round, less in each round.
-_ROUNDS = 3
+ROUNDS = 3
 
 
 def match_groups(
@@ -18,19 +19,22 @@ def match_groups(
 ) -> None:
     """Thin the rows of each of ``groups`` in place. ``counts`` must be in canonical form."""
     parts = [counts[rows] for rows in groups]
-    by_row, by_gene = keep_probabilities(parts, per_gene, rng)
+    tie_breaks = [rng.random(len(rows)) for rows in groups]
+    by_row, by_gene = keep_probabilities(parts, per_gene, tie_breaks)
     for rows, row_factor, gene_factor in zip(groups, by_row, by_gene, strict=True):
         _thin(counts, rows, row_factor, gene_factor, rng)
     counts.eliminate_zeros()
 
 
 def keep_probabilities(
-    parts: Sequence[sparse.csr_array], per_gene: bool, rng: np.random.Generator
+    parts: Sequence[Any], per_gene: bool, tie_breaks: Sequence[np.ndarray], rounds: int = ROUNDS
 ) -> tuple[list[np.ndarray], np.ndarray]:
-    """Each group's factors by row and by gene; a count is kept with their product."""
+    """Each group's factors by row and by gene; a count is kept with their product.
+
+    A part is anything with a shape that can be multiplied by a vector from either side.
+    """
     by_row = [np.ones(part.shape[0]) for part in parts]
     by_gene = np.ones((len(parts), parts[0].shape[1]))
-    tie_breaks = [rng.random(part.shape[0]) for part in parts]
 
     def match_depths() -> None:
         depths = [a * (part @ b) for part, a, b in zip(parts, by_row, by_gene, strict=True)]
@@ -47,7 +51,7 @@ def keep_probabilities(
         return by_row, by_gene
     # Genes go first: depth that a few induced genes add is then not taken from all the others.
     match_means()
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         match_depths()
         match_means()
     return by_row, by_gene

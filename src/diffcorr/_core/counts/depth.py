@@ -33,6 +33,17 @@ def look_unlogged(values: np.ndarray) -> bool:
     return any(positive.max() > high and skewness > skewed for high, skewed in _HIGH_AND_SKEWED)
 
 
+def look_logged(values: np.ndarray) -> bool:
+    """Whether finite ``values`` from 0, observations × genes, cannot be counts.
+
+    Logarithms are small, or else vary far less in the highest genes than counting alone would.
+    """
+    if look_unlogged(values) or (values == values.round()).all():
+        return False
+    highest = values[:, np.argsort(values.mean(axis=0))[-10:]]
+    return bool(values.max() <= 12 or highest.var(axis=0).sum() < 0.5 * highest.mean(axis=0).sum())
+
+
 @dataclass(frozen=True)
 class DepthGap:
     """How far apart two groups are in depth. All is 0 where zeros are too few to tell."""

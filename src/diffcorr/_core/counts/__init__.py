@@ -1,0 +1,1 @@
+"""Raw counts: what they tell of depth, and their matching and normalisation."""

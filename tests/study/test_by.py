@@ -1,0 +1,98 @@
+"""``by``: the same analysis in each level, with one relabelling of the samples for all."""
+
+import logging
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+import pytest
+
+import diffcorr as dc
+from diffcorr._study.selection import Selection
+from diffcorr._study.study import Study
+
+GENES = [f"gene_{i}" for i in range(8)]
+TOOLS = {
+    "mine": (lambda a, **o: dc.tl.mine(a, "group", n_starts=1, **o), dc.get.cliques),
+    "equality": (lambda a, **o: dc.tl.test_equality(a, GENES, "group", **o), dc.get.equality),
+    "pairs": (lambda a, **o: dc.tl.test_pairs(a, "group", pairs=GENES[:2], **o), dc.get.pairs),
+    "genes": (lambda a, **o: dc.tl.test_genes(a, "group", genes=GENES[0], **o), dc.get.genes),
+}
+
+
+@pytest.fixture
+def adata():
+    """A clique in the type ``B`` alone, and two types that are too small."""
+    sizes = {"A": 80, "B": 80, "tiny": 3, "lone": (1, 20)}
+    parts = {
+        name: dc.datasets.planted_cliques(
+            n_obs=80, n_genes=20, size=8, rho=0.8 * (name == "B"), rng=i
+        )
+        for i, name in enumerate(sizes)
+    }
+    parts["tiny"], parts["lone"] = parts["tiny"][77:83], parts["lone"][:20]
+    adata = ad.concat(parts, label="type", index_unique="-")
+    adata.obs["group"] = pd.Categorical(adata.obs["group"], ["control", "case"])
+    adata.obs["donor"] = np.arange(adata.n_obs) % 8
+    return adata
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_each_level_is_analysed_alone(adata, tool, caplog, round_trip):
+    run, get = TOOLS[tool]
+    alone = run(adata, mask_obs=adata.obs["type"] == "B", sample_key="donor", copy=True)
+    caplog.set_level(logging.INFO, "diffcorr")
+    with pytest.warns(UserWarning, match=r"case in tiny \(3\).*control in lone \(0\)") as seen:
+        run(adata, by="type", sample_key="donor")
+    assert len(seen) == 1
+    assert "'case' against 'control' in 'B': " in caplog.text
+    adata = round_trip(adata)
+    found, column = get(adata, by="B"), "stat" if tool == "genes" else "corr_group"
+    assert list(found["by"]) == ["B"]
+    assert found.loc[0, column] == pytest.approx(get(alone).loc[0, column])
+    assert found.loc[0, "pval"] <= found.loc[0, "pval_adj"] <= 0.05
+    table = dc.get.comparisons(adata).set_index("by")
+    assert list(table["status"].str.startswith("skipped")) == [False, False, True, True]
+    assert tuple(table.loc["B", ["n_group", "n_samples", "min_pval"]]) == (80, 8, 1 / 128)
+    with pytest.raises(KeyError, match=r"Unknown level of `by` 'b'\. Did you mean 'B'"):
+        get(adata, by="b")
+
+
+def test_plots_pick_a_level(adata):
+    adata = adata[:320].copy()
+    dc.tl.mine(adata, "group", by="type", n_perms=39, n_starts=1)
+    for level, rows in (("A", slice(80)), ("B", slice(160, 240))):
+        panels = {
+            ax.get_title(): ax for ax in dc.pl.correlation(adata, GENES, by=level, show=False)
+        }
+        expected = np.corrcoef(adata.X[rows, :8].T)
+        np.testing.assert_allclose(panels["case"].images[0].get_array(), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("n_perms", [20, 500])
+def test_levels_relabel_their_samples_alike_even_if_one_lacks_some(adata, n_perms):
+    lacking = (adata.obs["type"] == "A") & (adata.obs["donor"] == 7)
+    study = Study.of(adata, Selection("group", by="type", sample_key="donor", mask_obs=~lacking))
+    first, second = (study.prepare(c, joint_seed=1).design for c in study.comparisons[:2])
+    fewer, every = (d.relabellings(n_perms, None, two_sided=True) for d in (first, second))
+    np.testing.assert_array_equal(fewer.in_group, every.in_group[:, :14])
+    assert every.in_group[:, ::2].std(axis=0).max() > 0.4
+    np.testing.assert_array_equal(every.in_group[:, ::2], ~every.in_group[:, 1::2])
+    if n_perms == 500:
+        assert (fewer.smallest_pval, every.smallest_pval) == (1 / 64, 1 / 128)
+    else:
+        more = second.relabellings(60, None, two_sided=True)
+        np.testing.assert_array_equal(more.in_group[:20], every.in_group)
+
+
+def test_a_mixture_that_explains_a_clique_is_warned_of():
+    adata = dc.datasets.planted_cliques(n_obs=120, n_genes=30, size=10, rho=0.0)
+    adata.obs["cell_type"] = np.where(np.arange(240) < 50, "B", "T")
+    adata.obs["lane"] = np.arange(240) % 3
+    adata.X[:50, :10] += 3
+    with pytest.warns(UserWarning, match="levels of 'cell_type', which explains clique_1"):
+        dc.tl.mine(adata, "group", n_perms=19, n_starts=1)
+    adata.X[:50, :10] -= 3
+    adata.X[:120, :10] += 1.5 * np.random.default_rng(0).normal(size=(120, 1))
+    dc.tl.mine(adata, "group", n_perms=19, n_starts=1)
+    assert len(dc.get.cliques(adata)) == 1
