@@ -11,7 +11,7 @@ from .._messages import unknown
 from .._results.reading import load
 from .._study.annotations import label_text
 from .._study.selection import Label
-from ._style import GROUP, NEUTRAL, axes, finish, literal
+from ._style import NEUTRAL, POSITIVE, axes, finish, literal
 
 
 @shared_docs
@@ -88,7 +88,7 @@ def _mark(ax: Axes, table: pd.DataFrame, statistic: str, max_pval: float) -> Non
     for rows, label in ((significant, "cliques"), (~significant, "candidates")):
         if rows.any():
             values = table.loc[rows, statistic]
-            lines = ax.vlines(values, 0, 0.9, GROUP, label=label, transform=along_top)
+            lines = ax.vlines(values, 0, 0.9, POSITIVE, label=label, transform=along_top)
             lines.set_linestyle("-" if label == "cliques" else ":")
     for clique, value in table.loc[significant, ["clique", statistic]].to_numpy():
         ax.text(value, 0.92, clique.split("_")[-1], ha="center", fontsize=9, transform=along_top)

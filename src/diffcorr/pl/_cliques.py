@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from .. import get
 from .._docs import shared_docs
-from ._style import GROUP, NEUTRAL, REFERENCE, axes, finish, literal, side_legend
+from ._style import NEGATIVE, NEUTRAL, POSITIVE, axes, finish, literal, side_legend
 
 _N_GENES_NAMED = 3
 
@@ -49,8 +49,8 @@ def cliques(
     rows = np.arange(len(table))
     ax.axvline(0, color=NEUTRAL, linewidth=0.6)
     ax.hlines(rows, table["corr_reference"], table["corr_group"], color=NEUTRAL, zorder=1)
-    ax.scatter(table["corr_group"], rows, color=GROUP, s=50, zorder=2)
-    ax.scatter(table["corr_reference"], rows, color=REFERENCE, s=50, zorder=2)
+    ax.scatter(table["corr_group"], rows, color=POSITIVE, s=50, zorder=2)
+    ax.scatter(table["corr_reference"], rows, color=NEGATIVE, s=50, zorder=2)
     names = [_shared_name(table, side) for side in ("group", "reference")]
     side_legend(ax, names if table["corr_reference"].notna().any() else names[:1])
     labels = []

@@ -11,11 +11,11 @@ from .._docs import shared_docs
 from .._messages import unknown
 from .._study.annotations import label_text
 from .._study.selection import Label
-from ._style import BOTH, GROUP, REFERENCE, axes, finish, literal
+from ._style import BOTH, NEGATIVE, POSITIVE, axes, finish, literal
 
 _MARKS = {
-    "squares": ("s", REFERENCE),
-    "max": ("^", GROUP),
+    "squares": ("s", NEGATIVE),
+    "max": ("^", POSITIVE),
     "exceedance": ("o", BOTH),
     "higher_criticism": ("D", "black"),
 }

@@ -14,7 +14,7 @@ from .._core.preparation import prepare
 from .._docs import shared_docs
 from .._results.focus import Focus, focus
 from .._study.selection import Label
-from ._style import GROUP, finish, heading, literal, unframe
+from ._style import POSITIVE, finish, heading, literal, unframe
 
 _N_BINS = 10
 
@@ -61,7 +61,9 @@ def first_order(
     )
     for ax, (title, values) in zip(panels[0], measures.items(), strict=True):
         percentiles = 100 * (rankdata(values, nan_policy="omit") - 0.5) / np.sum(~np.isnan(values))
-        ax.hist(percentiles[shown.genes], _N_BINS, range=(0, 100), color=GROUP, edgecolor="white")
+        ax.hist(
+            percentiles[shown.genes], _N_BINS, range=(0, 100), color=POSITIVE, edgecolor="white"
+        )
         ax.axhline(len(shown.genes) / _N_BINS, color="black", linestyle=":", label="random genes")
         ax.set_title(title, fontsize=10)
         ax.set_xlabel("percentile among all genes")

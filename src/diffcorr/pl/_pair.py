@@ -14,7 +14,7 @@ from .._results.focus import focus
 from .._results.reading import load, stored_keys
 from .._results.tables import rows_of
 from .._study.selection import Label
-from ._style import GROUP, REFERENCE, axes, finish, literal, side_legend
+from ._style import NEGATIVE, POSITIVE, axes, finish, literal, side_legend
 
 _MAX_POINTS = 5000
 
@@ -74,7 +74,7 @@ def pair(
 
     ax, labels = axes(ax, 5, 4.6), []
     for side, (name, _), colour in zip(
-        sides, shown.comparison.sides, (GROUP, REFERENCE), strict=False
+        sides, shown.comparison.sides, (POSITIVE, NEGATIVE), strict=False
     ):
         x, y = _values(side, ranks)
         step = -(-len(x) // _MAX_POINTS)

@@ -14,7 +14,7 @@ from .._messages import counted, logger
 from .._results.focus import focus
 from .._study.annotations import labels
 from .._study.selection import Label
-from ._style import GROUP, NEUTRAL, REFERENCE, axes, finish, heading, literal
+from ._style import NEGATIVE, NEUTRAL, POSITIVE, axes, finish, heading, literal
 
 _MAX_NAMED = 24
 
@@ -85,7 +85,7 @@ def samples(
         if len(pair) == 2:
             ax.plot(pair["x"], pair["correlation"], color=NEUTRAL, linewidth=0.9, zorder=1)
     areas = 15 + 85 * table["n_obs"] / table["n_obs"].max()
-    colours = np.where(table["x"] > 0.5, GROUP, REFERENCE)
+    colours = np.where(table["x"] > 0.5, POSITIVE, NEGATIVE)
     ax.scatter(table["x"], table["correlation"], s=areas, c=colours, edgecolors="white", zorder=2)
     if table["sample"].nunique() <= _MAX_NAMED:
         _name_samples(ax, table, labels(adata, shown.study.selection.sample_key)[1])

@@ -1,33 +1,76 @@
-"""What all plots share: colours, axes and the handling of ``show``."""
+"""What all plots share: type sizes, colours, axes, labels and the handling of ``show``."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 Drawn = TypeVar("Drawn")
+Plot = TypeVar("Plot", bound=Callable[..., Any])
 
-# From Okabe and Ito's colour-blind-safe palette.
-GROUP = "#D55E00"
-REFERENCE = "#0072B2"
+# For what is not a group; those take scanpy's colours. From Okabe and Ito's palette.
+POSITIVE = "#D55E00"
+NEGATIVE = "#0072B2"
 BOTH = "#009E73"
 NEUTRAL = "#999999"
+FAINT = "#DDDDDD"
+INK = "#262626"
 
-#: For correlations, always from -1 to 1 or another range centred at 0.
+#: For correlations, always over a range centred at 0, and for differences between them.
 DIVERGING = "RdBu_r"
+DIFFERENCE = "PRGn_r"
 
 #: The most genes of a plot that computes all their pairs.
 MAX_GENES = 3000
+
+#: In points, for figures that are printed at their own size: text, then ticks and notes.
+TEXT, SMALL = 9, 8
+
+_SETTINGS: dict[Any, Any] = {
+    **dict.fromkeys(["font.size", "axes.labelsize", "axes.titlesize"], TEXT),
+    **dict.fromkeys(["xtick.labelsize", "ytick.labelsize"], SMALL),
+    **dict.fromkeys(["legend.fontsize", "legend.title_fontsize"], SMALL),
+    "figure.titlesize": TEXT + 1,
+    "axes.grid": False,
+    "legend.frameon": False,
+    "legend.handlelength": 1.4,
+    "legend.handletextpad": 0.4,
+    "legend.columnspacing": 1.2,
+}
+
+
+@contextmanager
+def _settings() -> Iterator[None]:
+    # Not `rc_context`, which would also undo what a notebook sets up at its first figure.
+    before = {name: plt.rcParams[name] for name in _SETTINGS}
+    plt.rcParams.update(_SETTINGS)
+    try:
+        yield
+    finally:
+        plt.rcParams.update(before)
+
+
+def styled(plot: Plot) -> Plot:
+    """Make a plot use the type sizes that its layout is made for."""
+    return _settings()(plot)
+
+
+def page(width: float, height: float) -> Figure:
+    """A new figure of that size in inches."""
+    return plt.figure(figsize=(width, height), layout="constrained")
 
 
 def axes(ax: Axes | None, width: float, height: float) -> Axes:
     """``ax``, or the axes of a new figure of that size in inches; without top and right frame."""
     if ax is None:
-        _, ax = plt.subplots(figsize=(width, height), layout="constrained")
+        ax = page(width, height).add_subplot()
     unframe(ax)
     return ax
 
@@ -36,6 +79,26 @@ def unframe(ax: Axes) -> None:
     """Remove the top and right frame, and the grid that scanpy's settings turn on."""
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(visible=False)
+    ax.tick_params(labelsize=SMALL)
+
+
+def say(ax: Axes, text: str) -> None:
+    """Write why a panel is empty."""
+    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+    ax.set_axis_off()
+
+
+def dot(label: str, colour: str = INK, *, filled: bool = True, **style: Any) -> Line2D:
+    """A marker for a legend."""
+    style = {"marker": "o", "markerfacecolor": colour if filled else "white"} | style
+    return Line2D([], [], linestyle="", color=colour, label=label, **style)
+
+
+def size_dots(values: np.ndarray, area: Callable[[Any], Any]) -> list[Line2D]:
+    """Markers for a legend of sizes: the least, a middle and the largest of whole ``values``."""
+    middle = float(f"{(values.min() + values.max()) / 2:.1g}")
+    steps = np.unique(np.clip([0, round(middle), np.inf], values.min(), values.max()))
+    return [dot(f"{step:,.0f}", NEUTRAL, markersize=area(step) ** 0.5, mew=0) for step in steps]
 
 
 def literal(text: object, most: int = 60) -> str:
@@ -44,11 +107,33 @@ def literal(text: object, most: int = 60) -> str:
     return (label if len(label) <= most else label[: most - 1] + "…").replace("$", r"\$")
 
 
+def at_floor(pval: Any, floor: Any) -> Any:
+    """Whether a p-value is the least that its permutations can give. A fitted one can be less."""
+    return np.isclose(pval, floor, rtol=1e-6, atol=0)
+
+
+def pval_number(pval: float, *, bound: bool = False) -> str:
+    """A p-value to two digits, after "≤" if it is only an upper ``bound``."""
+    if pval < 1e-300:
+        return "≤ $10^{-300}$"
+    digits, exponent = f"{pval:.0e}".split("e")
+    number = f"{pval:.2g}" if pval >= 1e-4 else f"{digits}×$10^{{{int(exponent)}}}$"
+    return "≤ " * bool(bound) + number
+
+
+def pval_text(pval: float, floor: float = np.nan, name: str = "p") -> str:
+    """``"p = 0.03"``, or ``"p ≤ 0.01"`` at the ``floor``; nothing where there is no p-value."""
+    if np.isnan(pval):
+        return ""
+    number = pval_number(pval, bound=at_floor(pval, floor))
+    return f"{name} {number}" if number.startswith("≤") else f"{name} = {number}"
+
+
 def side_legend(ax: Axes, names: Sequence[str]) -> None:
     """A legend above the axes for the colours of the group and, if there is one, the reference."""
     handles = [
         Line2D([], [], marker="o", linestyle="", color=colour, label=literal(name))
-        for name, colour in zip(names, (GROUP, REFERENCE), strict=False)
+        for name, colour in zip(names, (POSITIVE, NEGATIVE), strict=False)
     ]
     ax.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
 

@@ -12,12 +12,12 @@ from .. import get
 from .._docs import shared_docs
 from .._results.reading import load
 from .._results.tau_path import best_pair
-from ._style import BOTH, GROUP, NEUTRAL, REFERENCE, finish, literal, unframe
+from ._style import BOTH, NEGATIVE, NEUTRAL, POSITIVE, finish, literal, unframe
 
 _STYLES = {
     "none": (NEUTRAL, "o"),
-    "positive": (GROUP, "^"),
-    "negative": (REFERENCE, "v"),
+    "positive": (POSITIVE, "^"),
+    "negative": (NEGATIVE, "v"),
     "both": (BOTH, "D"),
 }
 
