@@ -1,4 +1,4 @@
-"""Gene sets in each form that ``test_equality`` takes."""
+"""Gene sets in each form that the tools take."""
 
 from __future__ import annotations
 
@@ -9,35 +9,39 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from .._arguments import as_list
-from .._messages import some
-from .gmt import read_gmt
+from .files import read_gene_sets
+from .headers import GENE_WORDS, SET_WORDS, heads_long_table, ranked
+from .long import grouped
+from .names import DataGenes, as_text, is_collection
+from .options import ONE_SET
 
 GeneSets: TypeAlias = (
-    Mapping[Any, Iterable[str]] | Iterable[str] | pd.DataFrame | str | os.PathLike[str]
+    Mapping[Any, Iterable[str | int]] | Iterable[str | int] | pd.DataFrame | str | os.PathLike[str]
 )
 
-#: The name of the set when one list of genes is given.
-ONE_SET = "gene_set"
-
 _FORMS = (
-    "Give a mapping from names to lists of genes, one list of genes, the path of a GMT file, or a "
-    "table with the columns 'source' and 'target'."
+    "Give a mapping from names to lists of genes, one list of genes, a table with a column of sets "
+    "and one of genes, or the path of a file."
 )
 
 
 def named_sets(gene_sets: GeneSets, genes: pd.Index | None = None) -> dict[str, list[str]]:
-    """Each set's name and its distinct genes, in the order given."""
+    """Each set's name and its distinct genes, in the order given, spelled as in ``genes``.
+
+    ``genes`` are the names of the data before any mask, so that an exact match always wins.
+    """
+    if isinstance(gene_sets, str | os.PathLike | pd.DataFrame):
+        return read_gene_sets(gene_sets, genes=genes)
+    data = DataGenes(genes)
     items: Iterable[tuple[Any, Any]]
-    if isinstance(gene_sets, str | os.PathLike):
-        items = read_gmt(gene_sets).items()
-    elif isinstance(gene_sets, pd.DataFrame):
-        if not {"source", "target"} <= set(gene_sets.columns):
-            raise ValueError(f"`gene_sets` has the columns {some(gene_sets.columns)}. {_FORMS}")
-        items = iter(gene_sets.groupby("source", sort=False, observed=True)["target"])
-    elif isinstance(gene_sets, Mapping) or (
-        isinstance(gene_sets, pd.Series) and any(map(_is_collection, gene_sets))
+    if isinstance(gene_sets, Mapping) or (
+        isinstance(gene_sets, pd.Series) and any(map(is_collection, gene_sets))
     ):
         items = gene_sets.items()
+    elif isinstance(gene_sets, pd.Series) and _is_table(gene_sets):
+        return read_gene_sets(gene_sets.to_frame(gene_sets.name or "gene"), genes=genes)
+    elif isinstance(gene_sets, pd.Series) and _is_indexed_by_set(gene_sets):
+        items = grouped(gene_sets.index, gene_sets, data).items()
     elif isinstance(gene_sets, Iterable):
         items = [(ONE_SET, gene_sets)]
     else:
@@ -47,11 +51,25 @@ def named_sets(gene_sets: GeneSets, genes: pd.Index | None = None) -> dict[str, 
         if str(name) in sets:
             raise ValueError(f"Two gene sets are named {str(name)!r}.")
         names = as_list(members)
-        if not _is_collection(members) or any(map(_is_collection, names)):
+        if not is_collection(members) or any(map(is_collection, names)):
             raise TypeError(f"Gene set {str(name)!r} is not a list of gene names. {_FORMS}")
-        sets[str(name)] = list(dict.fromkeys(map(str, names)))
-    return sets
+        sets[str(name)] = list(map(as_text, names))
+    return data.spelled(sets)
 
 
-def _is_collection(value: object) -> bool:
-    return not isinstance(value, str) and isinstance(value, Iterable)
+def _is_table(series: pd.Series) -> bool:
+    """Whether the index has several levels, or holds the genes while the values name their sets."""
+    if isinstance(series.index, pd.MultiIndex):
+        return bool(ranked(series.index.names, SET_WORDS)) or series.index.has_duplicates
+    is_of_sets = bool(ranked([str(series.name)], SET_WORDS[:1]))
+    return is_of_sets and heads_long_table([str(series.index.name), str(series.name)])
+
+
+def _is_indexed_by_set(series: pd.Series) -> bool:
+    """Row numbers repeat too, after ``pd.concat``; and ids that index symbols do not repeat."""
+    index = series.index
+    if index.name is None and pd.api.types.is_numeric_dtype(index):
+        return False
+    if ranked([str(index.name)], SET_WORDS[:1]) or index.name == "source":
+        return True
+    return index.has_duplicates and not ranked([str(index.name)], GENE_WORDS)

@@ -10,6 +10,14 @@ import pandas as pd
 
 from .._messages import counted, some
 
+#: The most genes of one set. Its pairs, and so the time, grow with the square.
+MAX_SET_SIZE = 30_000
+
+_LIMIT = (
+    f"A set is limited to {MAX_SET_SIZE:,} genes, since time grows with the square of its size. "
+    "Keep fewer genes with `mask_var`, or leave the set out with a lower `max_genes`."
+)
+
 
 @dataclass(frozen=True)
 class MatchedSets:
@@ -48,6 +56,8 @@ def matched_sets(
     for name, own in sets.items():
         found = [position[gene] for gene in own if gene in position]
         sizes.append(len(found))
+        if MAX_SET_SIZE < len(found) <= max_genes:
+            raise ValueError(f"Gene set {name!r} has {len(found):,} genes in the data. {_LIMIT}")
         if min_genes <= len(found) <= max_genes:
             kept[name] = np.array(found)
         else:
@@ -71,9 +81,10 @@ def _why_none_match(
 ) -> str:
     if max(sizes) > most:
         smallest = min(size for size in sizes if size > most)
+        advice = _LIMIT if smallest > MAX_SET_SIZE else "Raise `max_genes`."
         return (
             f"No gene set has from `min_genes={least}` to `max_genes={most}` genes in the data; "
-            f"the next larger has {smallest:,}. Raise `max_genes`."
+            f"the next larger has {smallest:,}. {advice}"
         )
     wanted = pd.Index([gene for genes in sets.values() for gene in genes], dtype=object).unique()
     n_found = wanted.isin(genes).sum()
@@ -81,9 +92,12 @@ def _why_none_match(
         cause = "`mask_var` leaves some of them out."
     elif wanted.str.upper().isin(genes.str.upper()).sum() > n_found:
         cause = "They differ in letter case, as mouse and human symbols do."
-    elif _are_ensembl(wanted) != _are_ensembl(genes):
-        side = "sets" if _are_ensembl(wanted) else "data"
-        cause = f"The {side} have Ensembl ids, and the other side has not: convert one of them."
+    elif _kind(wanted) != _kind(genes):
+        side, kind = ("data", _kind(genes)) if _kind(genes) else ("sets", _kind(wanted))
+        cause = (
+            f"The {side} have {kind}, and the other side has not. Give `gene_symbols=` the column "
+            "of `.var` that names genes as the sets do, or convert the sets."
+        )
     elif _are_ensembl(wanted) and _unversioned(wanted).isin(_unversioned(genes)).sum() > n_found:
         cause = "The Ensembl ids differ in the version after the dot: remove it."
     else:
@@ -92,6 +106,13 @@ def _why_none_match(
         f"No gene set has `min_genes={least}` genes in the data; the most is {max(sizes)}. The "
         f"sets name {some(wanted, 3) or 'no gene'}; the data, {some(genes, 3)}. {cause}"
     )
+
+
+def _kind(names: pd.Index) -> str | None:
+    """The kind of id that most ``names`` are, if any."""
+    if 2 * sum(map(str.isdigit, names)) > len(names):
+        return "numbers for names"
+    return "Ensembl ids" if _are_ensembl(names) else None
 
 
 def _are_ensembl(names: pd.Index) -> bool:

@@ -8,6 +8,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from .names import as_text
+
 Pairs: TypeAlias = Iterable[str] | Iterable[Iterable[str]] | pd.DataFrame
 
 _FORMS = "Give two names, a list of pairs of names, or a table with two columns."
@@ -23,7 +25,7 @@ def pair_names(pairs: Pairs) -> np.ndarray:
     if pd.isna(names).any():
         raise ValueError(f"A pair lacks a name: {tuple(names[pd.isna(names).any(axis=1)][0])}.")
     if pd.api.types.infer_dtype(names.ravel()) != "string":
-        names = names.astype(str).astype(object)
+        names = np.frompyfunc(as_text, 1, 1)(names)
     for name in names[names[:, 0] == names[:, 1], 0][:1]:
         raise ValueError(f"{str(name)!r} is paired with itself. A pair needs two different names.")
     return names

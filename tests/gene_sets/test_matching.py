@@ -2,38 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from diffcorr._gene_sets.forms import named_sets
 from diffcorr._gene_sets.matching import matched_sets
-
-SETS = {"b/c, d": ["X", "Y"], "a": ["Z", "X"]}
-
-
-def test_every_form_gives_the_same_sets(tmp_path):
-    path = tmp_path / "sets.gmt"
-    path.write_text("b/c, d\t\tX\tY\na\tabout\tZ\tX\n")
-    net = pd.DataFrame(
-        {"source": ["b/c, d", "a", "b/c, d", "a"], "target": list("XZYX"), "weight": 1}
-    )
-    repeated = {"b/c, d": np.array(["X", "Y", "X"]), "a": pd.Index(["Z", "X"])}
-    for form in (SETS, path, str(path), net, net.astype("category"), pd.Series(SETS), repeated):
-        assert list(named_sets(form).items()) == list(SETS.items())
-    for genes in (["X", "Y"], {"Y", "X"}, pd.Series(["X", "Y"]), iter("XY")):
-        assert named_sets(genes) == {"gene_set": ["X", "Y"]}
-
-
-@pytest.mark.parametrize(
-    ("form", "message"),
-    [
-        (None, "cannot be None"),
-        ({"a": "X"}, "'a' is not a list"),
-        ([["X"], ["Y"]], "not a list of gene names"),
-        ({1: ["X"], "1": ["Y"]}, "Two gene sets are named '1'"),
-        (pd.DataFrame({"set": ["a"]}), "has the columns 'set'"),
-    ],
-)
-def test_other_forms_are_refused(form, message):
-    with pytest.raises((TypeError, ValueError), match=message):
-        named_sets(form)
 
 
 def test_sets_are_trimmed_and_those_of_the_wrong_size_recorded():
@@ -59,10 +28,16 @@ ENSEMBL = [f"ENSG0000000000{i}" for i in range(4)]
     ("in_sets", "in_data", "mask_var", "message"),
     [
         (["TP53", "MYC", "C3"], ["Trp53", "Myc", "C3"], None, "letter case"),
-        (["TP53", "MYC"], ENSEMBL, None, "'TP53'.*'ENSG00000000000'.*The data have Ensembl"),
+        (
+            ["TP53", "MYC"],
+            ENSEMBL,
+            None,
+            "'TP53'.*'ENSG00000000000'.*data have Ensembl.*`gene_symbols=`",
+        ),
         (ENSEMBL[:2], ["TP53", "MYC"], None, "The sets have Ensembl"),
         (ENSEMBL[:2], [f"{name}.4" for name in ENSEMBL], None, "version"),
         (["A", "B"], ["A", "B"], [True, False], "`mask_var` leaves"),
+        (["7157", "4609"], ["TP53", "MYC"], None, "sets have numbers.*`gene_symbols=`"),
         (["A", "B"], ["C", "D"], None, "Check the names"),
         ([], ["C", "D"], None, "name no gene"),
         (list("ABCD"), list("ABCD"), None, "has 4. Raise `max_genes`"),
@@ -72,3 +47,13 @@ def test_the_error_says_why_no_set_matches(in_sets, in_data, mask_var, message):
     genes = pd.Index(in_data)
     with pytest.raises(ValueError, match=message):
         matched_sets({"a": in_sets}, genes[mask_var or slice(None)], genes, 2, 3)
+
+
+@pytest.mark.parametrize("max_genes", [1000, 70_000])
+def test_a_huge_set_meets_a_stated_limit(max_genes):
+    genes = pd.Index([f"G{i}" for i in range(70_000)])
+    with pytest.raises(ValueError, match=r"70,000.*limited to 30,000 genes") as caught:
+        matched_sets({"all": list(genes)}, genes, genes, 5, max_genes)
+    assert "Raise" not in str(caught.value)
+    sets = {"all": list(genes), "few": list(genes[:5])}
+    assert list(matched_sets(sets, genes, genes, 5, 50_000).members) == ["few"]

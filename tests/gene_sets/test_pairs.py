@@ -24,6 +24,7 @@ def test_every_form_gives_the_same_names(pairs):
 
 def test_two_names_are_one_pair_and_numbers_become_text():
     assert pair_names(("a", 7)).tolist() == [["a", "7"]]
+    assert pair_names(np.array([[7157.0, 4609.0]])).tolist() == [["7157", "4609"]]
     assert pair_names(pd.Index(["a", "b"])).tolist() == [["a", "b"]]
     assert pair_names(zip("ac", "ba", strict=True)).tolist() == PAIRS
 
