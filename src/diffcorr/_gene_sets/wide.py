@@ -105,14 +105,15 @@ def _log_skipped(lines: Sequence[str]) -> None:
 
 
 def _problem(name: str, cells: list[str], first_seen: Mapping[str, int]) -> str | None:
-    genes = list(filter(None, cells[1:]))
+    # A whole number may be an id or a measurement.
+    genes = [cell for cell in cells[1:21] if cell and style(cell) != "number"]
     if not cells:
         return f"there is no tab in {name[:40]!r}, but {_LAYOUT}"
     if not name:
         return "the set has no name"
     if name in first_seen:
         return f"the set name {name!r} is already used on line {first_seen[name]}"
-    if 2 * sum(map(is_measurement, genes[:20])) > len(genes[:20]):
+    if 2 * sum(map(is_measurement, genes)) > len(genes):
         return f"{genes[0]!r} and the like are measurements, but {_LAYOUT}"
     return None
 
