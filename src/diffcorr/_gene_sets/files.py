@@ -114,7 +114,7 @@ def _file_sets(path: Any, content: bytes | str, options: ReadOptions) -> Sets:
             options = replace(options, layout="columns")
         elif len(top := content.split("\n", 100)[:-1]) == 100 and top[0].count("\t") > 1:
             # As a grid, a large GMT file under another name would be millions of empty cells.
-            lines = pd.DataFrame([line.split("\t")[:100] for line in top], dtype=object)
+            lines = pd.DataFrame([(line + "\t" * 99).split("\t")[:100] for line in top])
             if is_by_row(as_grid(lines), options):
                 options = replace(options, layout="rows")
     if options.layout == "rows" and "\t" in content:
