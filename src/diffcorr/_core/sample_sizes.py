@@ -19,7 +19,7 @@ from scipy import sparse
 _VALUES_AT_ONCE = 2**21
 
 # A variance of 1/(n − 3) has no meaning for a relabelled group of a few tiny samples.
-_LEAST_SIZE = 3.5
+LEAST_SIZE = 3.5
 
 
 def relabelled_sizes(
@@ -28,7 +28,7 @@ def relabelled_sizes(
     """Both groups' sizes, draws × 2, from the directions ``removed`` from the observations."""
     member = sparse.csr_array((np.ones(len(unit)), (unit, np.arange(len(unit)))))
     counts, totals = np.bincount(unit), member @ removed
-    grams, first, second = _grams(removed, unit)
+    grams, first, second = unit_grams(removed, unit)
     step, parts = max(1, _VALUES_AT_ONCE // max(grams.shape)), [np.empty((0, 2))]
     for start in range(0, len(labellings), step):
         chosen = labellings[start : start + step].astype(float)
@@ -40,7 +40,7 @@ def relabelled_sizes(
     return np.vstack(parts)
 
 
-def _grams(
+def unit_grams(
     removed: sparse.csr_array, unit: np.ndarray
 ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """Each unit's cross-products of the removed directions, and each entry's two directions."""
@@ -75,5 +75,5 @@ def _sizes(
             np.maximum(n - 1 - 2 * overlap + inner(side, side), 1e-9) / traces[-1] ** 2
         )
     shared = 2 * inner(*sides) / (traces[0] * traces[1]) / (variances[0] + variances[1])
-    sizes = np.maximum(1 + 1 / np.column_stack(variances), _LEAST_SIZE)
+    sizes = np.maximum(1 + 1 / np.column_stack(variances), LEAST_SIZE)
     return 3 + (sizes - 3) / np.maximum(1 - shared, 1e-3)[:, None]

@@ -56,6 +56,11 @@ class Comparison:
         return np.concatenate([self.group_rows, self.reference_rows])
 
     @property
+    def pairs(self) -> list[Comparison]:
+        """As comparisons of at most two sides, which a subclass with more must break itself into."""
+        return [self]
+
+    @property
     def too_small(self) -> dict[str, int]:
         """The sizes of the sides that have too few observations."""
         return {name: len(rows) for name, rows in self.sides if len(rows) < MIN_OBS}

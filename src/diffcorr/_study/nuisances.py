@@ -24,8 +24,9 @@ def nuisances(
     levels: np.ndarray,
     samples: np.ndarray | None,
     covariates: Sequence[str],
+    curves: np.ndarray | None = None,
 ) -> list[Nuisance]:
-    """One for each side. ``levels`` and ``samples`` number every observation of ``adata``."""
+    """One for each side. ``levels``, ``samples`` and ``curves`` cover all of ``adata``."""
     rows = [rows for _, rows in comparison.sides]
     by_sample = [] if samples is None else [samples]
     by_batch = _batches(adata, covariates)
@@ -36,9 +37,9 @@ def nuisances(
     found = []
     for (name, own), scaled in zip(comparison.sides, blocks, strict=True):
         strata = _cells(own, levels, by_sample, 2)
-        nuisance = Nuisance.of(
-            strata, covariate_matrix(adata, covariates, own), levels[own], scaled
-        )
+        columns = covariate_matrix(adata, covariates, own)
+        columns = columns if curves is None else np.hstack([columns, curves[own]])
+        nuisance = Nuisance.of(strata, columns, levels[own], scaled)
         if nuisance.n < MIN_OBS:
             raise UntestableError(
                 f"Group {name!r} has {len(own)} observations, but removing the covariates and "

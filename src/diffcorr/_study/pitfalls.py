@@ -27,10 +27,11 @@ def warn_of_pitfalls(study: Study, comparisons: Sequence[Comparison]) -> None:
     selection, matrix = study.selection, study.expression.matrix
     warn_of_numbered_genes(study.adata, selection.use_raw, selection.gene_symbols)
     _warn_of_a_level_called_rest(selection, comparisons)
-    if not selection.counts:
-        warn_of_input(Matrix.whole(matrix.source, matrix.n_jobs), comparisons)
+    pairs = [pair for comparison in comparisons for pair in comparison.pairs]
+    if pairs and not selection.counts:
+        warn_of_input(Matrix.whole(matrix.source, matrix.n_jobs), pairs)
     if study.samples is not None and not selection.random_effects:
-        warn_of_unequal_samples(study.samples, comparisons)
+        warn_of_unequal_samples(study.samples, pairs)
     elif study.samples is None:
         compared = np.unique(np.concatenate([comparison.rows for comparison in comparisons]))
         log_if_samples(study.adata, compared, selection.groupby)

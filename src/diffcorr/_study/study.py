@@ -71,6 +71,8 @@ class Study:
     unlabelled: dict[str, int]
     #: With ``counts``, all that goes into a library's size.
     library: Library | None
+    #: For a ``groupby`` that is cut into bins: columns that are removed within each, as covariates.
+    curves: np.ndarray | None = None
     exclusions: Exclusions = field(default_factory=Exclusions)
     _thinnings: dict[Comparison, list[Thinning]] = field(default_factory=dict)
     #: Of the latest comparison alone, as it holds samples × genes.
@@ -194,7 +196,7 @@ class Study:
     def nuisances(self, comparison: Comparison) -> list[Nuisance]:
         """What preparation removes from each side."""
         covariates = self.selection.covariates
-        return nuisances(self.adata, comparison, self.levels, self.samples, covariates)
+        return nuisances(self.adata, comparison, self.levels, self.samples, covariates, self.curves)
 
     def mean_expression(self, rows: np.ndarray, gene_sets: Sequence[np.ndarray]) -> list[float]:
         """Each set's mean over ``rows``, on the input's own scale."""
