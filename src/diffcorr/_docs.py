@@ -94,6 +94,18 @@ group
     Which comparison to draw, where there are several; by default, the best or first.
 by
     Which level to draw, where the tool was run with `by`; by default, the best or largest.""",
+    "known_sets": """\
+adata
+    The AnnData that holds the data and the result.
+gene_sets
+    The name of a clique or tested set, a list of such names, or gene sets in any form that
+    :func:`~diffcorr.tl.test_equality` takes. By default, all of the result's cliques or sets.
+key
+    The result whose sets, groups, matrix and covariates are used; by default, that of the last
+    :func:`~diffcorr.tl.mine`, or else of the last test.""",
+    "copy": """\
+copy
+    Whether to return a changed copy and leave `adata` as it is.""",
     "groupby_for_list": """\
 groupby
     For a list of genes, the column of `.obs` to compare `.X` by, in place of a stored result.""",

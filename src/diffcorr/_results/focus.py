@@ -11,6 +11,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .._arguments import as_list
+from .._core.cliques.coupling import correlation_matrix
+from .._core.cliques.members import with_signs
 from .._core.preparation import Group, usable_in_all
 from .._messages import UnknownNameError, logger, some, unknown
 from .._study.annotations import find_level, label_text
@@ -18,11 +20,9 @@ from .._study.comparisons import Comparison
 from .._study.driver import large_enough
 from .._study.selection import Label, Selection
 from .._study.study import Study
+from .known_sets import SET_TOOLS, TWO_GROUP_TOOLS, signed_genes
 from .reading import Result, load, stored_keys
 from .tables import rows_of
-
-_SET_TOOLS = ("mine", "test_equality")
-_TWO_GROUP_TOOLS = (*_SET_TOOLS, "test_pairs", "test_genes")
 
 
 @dataclass(frozen=True)
@@ -35,18 +35,27 @@ class Focus:
     genes: np.ndarray
     #: Whether the order of the genes means something.
     ordered: bool
+    #: For each of ``genes``: -1 if it entered its clique with a negative sign, and else +1.
+    signs: np.ndarray
 
     @property
     def names(self) -> pd.Index:
         return self.study.genes[self.genes]
 
-    def groups(self, genes: np.ndarray | None) -> list[Group]:
-        """Each side of the comparison, prepared as the tool prepared it."""
-        return self.study.prepare(self.comparison, genes).groups
+    def signs_of(self, genes: np.ndarray | None) -> np.ndarray:
+        """The signs of any of the study's genes (``None``: all); +1 for those not in focus."""
+        signs = np.ones(len(self.study.genes), int)
+        signs[self.genes] = self.signs
+        return signs if genes is None else signs[genes]
 
-    def correlations(self, genes: np.ndarray) -> list[np.ndarray]:
+    def groups(self, genes: np.ndarray | None, *, signed: bool = False) -> list[Group]:
+        """Each side of the comparison as the tool prepared it; if ``signed``, times the signs."""
+        groups = self.study.prepare(self.comparison, genes).groups
+        return [with_signs(group, self.signs_of(genes)) for group in groups] if signed else groups
+
+    def correlations(self, genes: np.ndarray, *, signed: bool = False) -> list[np.ndarray]:
         """Each side's correlation matrix of ``genes``."""
-        return [group.reduce(_products, None) / group.n_obs for group in self.groups(genes)]
+        return [correlation_matrix(group) for group in self.groups(genes, signed=signed)]
 
 
 def focus(
@@ -65,23 +74,25 @@ def focus(
     the stored selection where they are not ``None``; a list needs no result with a ``groupby``.
     """
     overrides = {name: value for name, value in overrides.items() if value is not None}
-    keys = stored_keys(adata, *_TWO_GROUP_TOOLS)[::-1] if key is None else [key]
+    keys = stored_keys(adata, *TWO_GROUP_TOOLS)[::-1] if key is None else [key]
     results = [load(adata, name) for name in keys]
     if genes is None or isinstance(genes, str):
-        result, best, names = _stored_set(results, genes, group, by)
+        result, best, signs = _stored_set(results, genes, group, by)
         study = Study.of(adata, _overridden(result.selection(adata), overrides))
         title, comparison = best["name"], study.comparison(result.key_of(best))
-        names, ordered = _still_there(names, study, title), result.tool == "mine"
+        names, ordered = _still_there(list(signs), study, title), result.tool == "mine"
     else:
         study = Study.of(adata, _selection_for_list(adata, results, group, overrides))
         title, names, ordered = "", list(dict.fromkeys(as_list(genes))), True
-        comparison = _comparison_for_list(study, by)
+        comparison, signs = _comparison_for_list(study, by), {}
     if most_genes is not None and len(names) > most_genes:
         raise ValueError(
             f"This plot is limited to {most_genes:,} genes, but {title or 'the list'} has "
             f"{len(names):,}. Pass a list of fewer, such as the first of `dc.get.clique_genes`."
         )
-    found = Focus(title, study, comparison, study.expression.positions(names), ordered)
+    positions = study.expression.positions(names)
+    own_signs = np.array([signs.get(name, 1) for name in names], int)
+    found = Focus(title, study, comparison, positions, ordered, own_signs)
     usable = usable_in_all(found.groups(found.genes))
     if not usable.all():
         logger.warning(
@@ -89,16 +100,16 @@ def focus(
         )
     if usable.sum() < 2:
         raise ValueError("A plot of correlations needs two genes that vary in both groups.")
-    return replace(found, genes=found.genes[usable])
+    return replace(found, genes=found.genes[usable], signs=found.signs[usable])
 
 
 def _stored_set(
     results: list[Result], name: str | None, group: Label | None, by: Label | None
-) -> tuple[Result, pd.Series, list[str]]:
-    """The result that holds the set, the set's row, and its genes."""
+) -> tuple[Result, pd.Series, dict[str, int]]:
+    """The result that holds the set, the set's row, and its genes with their signs."""
     known: list[str] = []
     found = []
-    with_sets = [result for result in results if result.tool in _SET_TOOLS]
+    with_sets = [result for result in results if result.tool in SET_TOOLS]
     for result in with_sets:
         try:
             ranking, members = _sets(result, group, by)
@@ -108,7 +119,7 @@ def _stored_set(
         if len(matches):
             best, shared = matches.iloc[0], members.columns.intersection(["name", "by", "group"])
             own = (members[shared] == best[shared]).all(axis=1)
-            found.append((result, best, list(members.loc[own, "gene"])))
+            found.append((result, best, signed_genes(members[own])))
         known += list(ranking["name"])
     if found:
         result, best, _ = found[0]
@@ -181,7 +192,3 @@ def _comparison_for_list(study: Study, by: Label | None) -> Comparison:
     if (level := find_level(label_text(by), levels)) is None:
         raise unknown("level of `by`", by, levels)
     return large[levels.index(level)]
-
-
-def _products(_: None, tile: np.ndarray, __: slice) -> np.ndarray:
-    return (tile @ tile.T).astype(np.float64)

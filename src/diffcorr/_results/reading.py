@@ -41,6 +41,14 @@ class Result:
         """A copy of one of its tables."""
         return plain_table(self._part(self._entry, name))
 
+    def require(self, table: str, tool: str) -> None:
+        """Refuse a result to which the later ``tool`` has not added its ``table``."""
+        if table not in self:
+            raise UnknownNameError(
+                f"The cliques of {self.key!r} have no {table}. Run `dc.tl.{tool}` after "
+                "`dc.tl.mine`."
+            )
+
     def option(self, name: str) -> Any:
         """One of the arguments that the tool was run with."""
         return self._part(self._entry["params"], name)

@@ -12,7 +12,7 @@ from anndata import AnnData, ImplicitModificationWarning
 
 from .._messages import warn
 from .._study.selection import Selection
-from .encoding import storable, storable_table
+from .encoding import plain, storable, storable_table
 from .formats import FORMAT
 from .reading import load, next_serial, stored_keys
 
@@ -72,8 +72,38 @@ def store(
         own.discard("layers")
     changes = dict.fromkeys(sorted(own - {"uns"})) | values | {"uns": entry}
     target = adata.copy() if copy else adata
-    write(target, **{slot: {name_in(slot, key): value} for slot, value in changes.items()})
+    entries = {slot: {name_in(slot, key): value} for slot, value in changes.items()}
+    write(target, **entries, obsm=dict.fromkeys(_scores_of(adata, key)))
     return target if copy else None
+
+
+def attach(
+    adata: AnnData, key: str, tables: Mapping[str, pd.DataFrame], *, copy: bool
+) -> AnnData | None:
+    """Add tables to the result ``key``. They describe its sets, and are replaced along with it."""
+    target = adata.copy() if copy else adata
+    added = {name: storable_table(table) for name, table in tables.items()}
+    write(target, uns={key: {**target.uns[key], **added}})
+    return target if copy else None
+
+
+def store_scores(
+    adata: AnnData, scores: Mapping[str, pd.DataFrame], key: str | None, *, copy: bool
+) -> AnnData | None:
+    """Write into ``.obsm``. Scores of the sets of a result ``key`` are removed along with it."""
+    target, entries = adata.copy() if copy else adata, {}
+    for name in stored_keys(adata):
+        before = _scores_of(adata, name)
+        after = [other for other in before if other not in scores] + [*scores] * (name == key)
+        if after != before:
+            entries[name] = {part: v for part, v in target.uns[name].items() if part != "scores"}
+            entries[name] |= {"scores": storable(after)} if after else {}
+    write(target, obsm=scores, uns=entries)
+    return target if copy else None
+
+
+def _scores_of(adata: AnnData, key: str) -> list[str]:
+    return list(plain(adata.uns[key].get("scores", []))) if key in stored_keys(adata) else []
 
 
 def warn_of_overwriting(adata: AnnData, names: Mapping[str, str]) -> None:

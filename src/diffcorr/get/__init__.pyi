@@ -1,9 +1,12 @@
 from ._clique_genes import clique_genes as clique_genes
 from ._cliques import cliques as cliques
 from ._comparisons import comparisons as comparisons
+from ._edges import edges as edges
+from ._enrichment import enrichment as enrichment
 from ._equality import equality as equality
 from ._excluded import excluded as excluded
 from ._gene_sets import gene_sets as gene_sets
 from ._genes import genes as genes
 from ._pairs import pairs as pairs
+from ._samples import samples as samples
 from ._tau_path import tau_path as tau_path

@@ -1,0 +1,1 @@
+"""What is computed of a gene set once it is known: scores, diagnostics and a second test."""

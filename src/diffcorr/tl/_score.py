@@ -1,0 +1,99 @@
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._docs import shared_docs
+from .._gene_sets.forms import GeneSets
+from .._messages import counted, logger, some
+from .._results.known_sets import KnownSet, chosen_sets, source_of_sets
+from .._results.scores import activity_scores, coupling_scores, neighbour_graph, score_columns
+from .._results.storage import check_destination, store_scores
+from .._study.study import Study
+
+
+@shared_docs
+def score(
+    adata: AnnData,
+    gene_sets: GeneSets | None = None,
+    *,
+    neighbors_key: str | None = None,
+    key: str | None = None,
+    n_jobs: int | None = None,
+    key_added: str = "dc",
+    copy: bool = False,
+) -> AnnData | None:
+    r"""Score how high each clique is in each observation, and how tightly its genes move together.
+
+    *Activity* is the mean z-score of the set's genes over all selected observations, and shows a
+    change of level. *Coupling* shows a change of wiring. With :math:`u` an observation's values of
+    the :math:`k` genes, standardised within its group, it is
+
+    .. math:: \frac{1}{k (k - 1)} \sum_{i \ne j} u_i u_j,
+
+    so its mean over a group is the set's mean correlation there. Members with a negative sign are
+    turned over in both. With `by`, a clique is scored in every level. See :doc:`/methods/cliques`.
+
+    Parameters
+    ----------
+    {known_sets}
+    neighbors_key
+        The neighbour graph to smooth the coupling over: `"neighbors"` for that of
+        `scanpy.pp.neighbors`. Smoothing stays within a group, and keeps the group's mean.
+    n_jobs
+        The number of threads; by default, all cores the process may use. It changes no result.
+    key_added
+        The start of the names of the two results.
+    {copy}
+
+    Returns
+    -------
+    `None`, or with `copy=True` the changed copy. Two data frames are written, with a column for
+    each set; a slash in its name becomes `_`. Scores of cliques are removed when `mine` is run
+    again.
+
+    `.obsm["dc_activity"]`
+        NaN for observations that the result left out.
+    `.obsm["dc_coupling"]`
+        Also NaN where a group is too small, or under two of the set's genes pass the filter.
+
+    Examples
+    --------
+    >>> import diffcorr as dc
+    >>> adata = dc.datasets.planted_cliques(n_genes=100, size=20)
+    >>> dc.tl.mine(adata, "group")
+    >>> dc.tl.score(adata)
+    >>> coupling = adata.obsm["dc_coupling"]["clique_1"]
+    >>> round(float(coupling[adata.obs["group"] == "case"].mean()), 1)
+    0.5
+    """
+    check_destination(adata, key_added, copy)
+    result = source_of_sets(adata, key)
+    graph = None if neighbors_key is None else neighbour_graph(adata, neighbors_key)
+    study = Study.of(adata, replace(result.selection(adata), mask_var=None), n_jobs)
+    sets = _once_each(chosen_sets(result, study, gene_sets))
+    columns = pd.Index(score_columns(sets, adata.n_obs), dtype=object)
+
+    coupling = coupling_scores(study, sets, graph)
+    activity = activity_scores(study, sets)
+    if len(lost := columns[np.isnan(coupling).all(axis=0)]):
+        logger.warning("No coupling, as under two genes pass the filter: %s.", some(lost))
+    frames = {
+        f"{key_added}_{name}": pd.DataFrame(values, adata.obs_names, columns)
+        for name, values in (("activity", activity), ("coupling", coupling))
+    }
+    logger.info("Scored %s in `.obsm`: %s.", counted(len(sets), "set"), some(frames))
+    of_cliques = result.tool == "mine" and any(own.home is not None for own in sets)
+    return store_scores(adata, frames, result.key if of_cliques else None, copy=copy)
+
+
+def _once_each(sets: list[KnownSet]) -> list[KnownSet]:
+    """A set that was tested in several comparisons as one, with its genes of any."""
+    merged: dict[str, KnownSet] = {}
+    for own in sets:
+        if (other := merged.setdefault(own.name, own)).home != own.home:
+            merged[own.name] = KnownSet(own.name, other.genes | own.genes)
+    return list(merged.values())
