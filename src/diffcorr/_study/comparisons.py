@@ -57,7 +57,7 @@ class Comparison:
 
     @property
     def pairs(self) -> list[Comparison]:
-        """As comparisons of at most two sides, which a subclass with more must break itself into."""
+        """As comparisons of at most two sides; a subclass may have more."""
         return [self]
 
     @property
