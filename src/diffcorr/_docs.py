@@ -61,8 +61,9 @@ n_top_genes
     How many genes to keep in each comparison, chosen without its labels: the most detected with
     `counts`, and else the most variable. By default all, but 2,000 in `mine` with `counts`.
 random_effects
-    Where samples hold many observations, whether to compare them under a random-effects model, so
-    that no large or odd sample decides the result. `False` pools their observations.""",
+    Where samples hold many observations, whether they are the unit of evidence, so that neither
+    a large sample nor sizes that go with the group decide the result; see
+    :doc:`/methods/resampling`. `False` pools their observations as they are.""",
     "level": """\
 by
     The level to pick, where the tool was run with `by`.""",

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
 
+from .._core.adjustment import westfall_young
 from .._core.equality.sets import SetResult
 from .._study.comparisons import Comparison
+from .._study.driver import families
 from .._study.study import Study
-from .tables import Columns, stacked
+from .tables import Columns, adjusted_over_levels, stacked
 
 _MEMBERS: dict[str, type] = dict.fromkeys(["gene_set", "group", "reference", "gene"], object)
 
@@ -34,7 +35,10 @@ def equality_tables(
     study: Study, done: Sequence[tuple[Comparison, TestedSets]], statistics: Sequence[str]
 ) -> dict[str, pd.DataFrame]:
     """The tables ``equality`` and ``members``."""
-    sets = [(comparison, _set_columns(own, statistics)) for comparison, own in done]
+    suffixes = ["", *(f"_{name}" for name in statistics)]
+    sets = adjusted_over_levels([(c, _set_columns(own, statistics)) for c, own in done], suffixes)
+    if study.selection.by is not None and study.samples is not None:
+        sets = [part for family in families(sets) for part in _jointly_adjusted(family)]
     members = [(comparison, _member_columns(own)) for comparison, own in done]
     return {
         "equality": stacked(study, sets, _column_types(statistics)),
@@ -48,7 +52,7 @@ def _member_columns(tested: TestedSets) -> Columns:
     return {"gene_set": owners, "gene": tested.names[np.hstack(genes)]}
 
 
-def _set_columns(tested: TestedSets, statistics: Sequence[str]) -> dict[str, np.ndarray]:
+def _set_columns(tested: TestedSets, statistics: Sequence[str]) -> Columns:
     """A comparison's table, best set first, without the comparison's names."""
     sets, names, results = tested.members, tested.names, tested.results
     rows = []
@@ -69,9 +73,23 @@ def _set_columns(tested: TestedSets, statistics: Sequence[str]) -> dict[str, np.
         name: np.array(values, types[name])[order]
         for name, values in zip(computed, zip(*rows, strict=True), strict=True)
     }
-    for suffix in ["", *(f"_{name}" for name in statistics)]:
-        columns[f"pval_adj{suffix}"] = false_discovery_control(columns[f"pval{suffix}"])
-    return columns
+    scores = [results[i].scores for i in order]
+    return {**columns, "scores": None if scores[0] is None else np.array(scores)}
+
+
+def _jointly_adjusted(family: list[tuple[Comparison, Columns]]) -> list[tuple[Comparison, Columns]]:
+    """Westfall and Young's ``pval_adj``, where the levels share every labelling of few samples.
+
+    Their p-values are then too coarse for an adjustment that multiplies by the number of tests.
+    """
+    scores = [columns["scores"] for _, columns in family]
+    if len(family) == 1 or any(own is None for own in scores):
+        return family
+    parts = np.split(westfall_young(np.vstack(scores)), np.cumsum(list(map(len, scores))))
+    return [
+        (comparison, {**columns, "pval_adj": np.maximum(own, columns["pval"])})
+        for (comparison, columns), own in zip(family, parts, strict=False)
+    ]
 
 
 def _column_types(statistics: Sequence[str]) -> dict[str, type]:

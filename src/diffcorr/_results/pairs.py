@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._core.equality.pairs import TopPairs
+from .._core.equality.pairs import TopPairs, adjusted_pvals
 from .._study.comparisons import Comparison
+from .._study.driver import families
 from .._study.study import Study
 from .tables import Columns, stacked
 
@@ -38,7 +39,14 @@ class TestedPairs:
 
 def pair_table(study: Study, done: Sequence[tuple[Comparison, TestedPairs]]) -> pd.DataFrame:
     """The table ``pairs``."""
-    return stacked(study, [(comparison, _columns(own)) for comparison, own in done], _COLUMNS)
+    parts = [
+        (comparison, {**_columns(own), "pval_adj": adjusted})
+        for family in families(done)
+        for (comparison, own), adjusted in zip(
+            family, adjusted_pvals([own.top for _, own in family]), strict=True
+        )
+    ]
+    return stacked(study, parts, _COLUMNS)
 
 
 def _columns(tested: TestedPairs) -> Columns:
@@ -51,7 +59,6 @@ def _columns(tested: TestedPairs) -> Columns:
         "corr_reference": in_reference,
         "z": z,
         "pval": top.pval,
-        "pval_adj": top.pval_adj,
         "change": _CHANGES[1 + _sign(in_group, n_group), 1 + _sign(in_reference, n_reference)],
     }
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.adjustment import benjamini_hochberg
 from .._messages import UnknownNameError, unknown
 from .._study.annotations import find_level, label_text
 from .._study.comparisons import Comparison
-from .._study.driver import Visit
+from .._study.driver import Visit, families
 from .._study.selection import Label
 from .._study.study import Study
 from .reading import Result
@@ -41,8 +42,8 @@ def stacked(
     frames = []
     for comparison, columns in parts:
         by, group, reference = comparison.key
-        frame = pd.DataFrame({**columns, "by": by, "group": group, "reference": reference or ""})
-        frames.append(frame[list(types)].astype(types))
+        frame = {**columns, "by": by, "group": group, "reference": reference or ""}
+        frames.append(pd.DataFrame({name: frame[name] for name in types}).astype(types))
     empty = pd.DataFrame({name: np.empty(0, dtype) for name, dtype in types.items()})
     return pd.concat([frame for frame in frames if len(frame)] or [empty], ignore_index=True)
 
@@ -88,3 +89,23 @@ def rows_of(
             raise unknown("group" if column == "group" else "level of `by`", label, levels)
         table = table[table[column] == level].reset_index(drop=True)
     return table
+
+
+def adjusted_over_levels(
+    parts: Sequence[tuple[Comparison, Columns]], suffixes: Sequence[str] = ("",)
+) -> list[tuple[Comparison, Columns]]:
+    """``parts`` with ``pval_adj<suffix>``: Benjamini–Hochberg over all levels of ``by``."""
+    adjusted: list[tuple[Comparison, Columns]] = []
+    for family in families(parts):
+        tables = [dict(columns) for _, columns in family]
+        for suffix in suffixes:
+            pvals = [table[f"pval{suffix}"] for table in tables]
+            values = benjamini_hochberg(pooled := np.concatenate(pvals), np.ones(len(pooled)))
+            for table, own in zip(
+                tables, np.split(values, np.cumsum(list(map(len, pvals)))), strict=False
+            ):
+                table[f"pval_adj{suffix}"] = own
+        adjusted += [
+            (comparison, table) for (comparison, _), table in zip(family, tables, strict=True)
+        ]
+    return adjusted

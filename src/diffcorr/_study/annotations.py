@@ -54,6 +54,13 @@ def labels(
     return np.append(merged, -1)[values.codes], levels
 
 
+def name_keys(names: pd.Index) -> np.ndarray:
+    """A random-looking number made from each name, which sorting the data does not change."""
+    text = pd.Series(np.asarray(names, object)).astype(str).astype(object)
+    keys = pd.util.hash_array(text.to_numpy(), categorize=False)
+    return keys if text.is_unique else keys + text.groupby(text).cumcount().to_numpy(np.uint64)
+
+
 def mask(frame: Any, value: Mask, where: str) -> np.ndarray:
     """``mask_obs`` or ``mask_var`` as a boolean array over the rows of ``frame``."""
     if value is None:

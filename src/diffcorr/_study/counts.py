@@ -10,7 +10,7 @@ from .._core.counts.depth import look_logged, look_unlogged
 from .._core.counts.thinning import Library, row_sums
 from .._core.matrix import Matrix
 from .._messages import counted
-from .annotations import column
+from .annotations import column, name_keys
 from .expression import Expression, source
 from .selection import Selection
 
@@ -24,8 +24,8 @@ def libraries(adata: AnnData, selection: Selection, data: Expression, rows: np.n
     outside = np.zeros(adata.n_obs)
     if selection.size_key is not None:
         outside[rows] = _outside(adata, selection.size_key, matrix, rows)
-    row_keys = _keys(adata.obs_names) + np.uint64(selection.thinning_seed or 0)
-    return Library(matrix, outside, row_keys, _keys(data.all_genes))
+    row_keys = name_keys(adata.obs_names) + np.uint64(selection.thinning_seed or 0)
+    return Library(matrix, outside, row_keys, name_keys(data.all_genes))
 
 
 def check_size_key(selection: Selection) -> None:
@@ -34,13 +34,6 @@ def check_size_key(selection: Selection) -> None:
         raise ValueError(
             "`size_key` gives the library sizes of raw counts, and needs `counts=True`."
         )
-
-
-def _keys(names: pd.Index) -> np.ndarray:
-    """A number made from each name, so that sorting the data changes no thinned count."""
-    text = pd.Series(np.asarray(names, object)).astype(str).astype(object)
-    keys = pd.util.hash_array(text.to_numpy(), categorize=False)
-    return keys if text.is_unique else keys + text.groupby(text).cumcount().to_numpy(np.uint64)
 
 
 def _glimpse(matrix: Matrix, rows: np.ndarray) -> np.ndarray:

@@ -6,10 +6,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from .._core.nuisance import Nuisance
 from .._core.preparation import MIN_OBS
 from .._core.resampling import Design, JointDraws
+from .._core.size_matching import first_of_each, matched_sizes
+from .annotations import name_keys
 from .comparisons import Comparison
 
 # Samples are the unit of evidence where this share of the observations is in samples large enough
@@ -43,3 +46,18 @@ def joint_draws(
     every = np.unique(np.concatenate([units(member) for member in family]))
     whole = Design.of_samples(*np.divmod(every, 2))
     return JointDraws(whole, seed, np.searchsorted(every, units(comparison)))
+
+
+def with_matched_sizes(comparison: Comparison, design: Design, obs_names: pd.Index) -> Comparison:
+    """The comparison with its samples cut to matching sizes; itself where there is no need."""
+    if not design.random_effects:
+        return comparison
+    sizes = np.bincount(design.unit)
+    counts = matched_sizes(sizes, design.in_group)
+    if np.array_equal(counts, sizes):
+        return comparison
+    kept = first_of_each(design.unit, counts, name_keys(obs_names[comparison.rows]))
+    in_group, in_reference = np.split(kept, [len(comparison.group_rows)])
+    return Comparison(
+        comparison.key, comparison.group_rows[in_group], comparison.reference_rows[in_reference]
+    )

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from .._core.parallel import sole_progress_bar
 from .._core.preparation import MIN_OBS
-from .._core.resampling import Relabellings, child_seeds
+from .._core.resampling import Design, Relabellings, child_seeds
 from .._messages import counted, logger, some, warn
 from .comparisons import Comparison, UntestableError
+from .designs import with_matched_sizes
 from .pitfalls import warn_of_few_relabellings, warn_of_pitfalls
 from .study import Prepared, Study
 
@@ -53,11 +54,13 @@ def walk(
     always: np.ndarray | None = None,
     n_top_genes: int | None = None,
     level: float = 0.05,
+    match_sizes: bool = False,
 ) -> list[Visit[Value]]:
     """Apply ``method`` to each comparison, whose p-values should be able to reach ``level``.
 
     It gets those of ``genes`` (all by default) that are among the top ones or in ``always``.
-    ``n_top_genes`` is the tool's default for the selection's.
+    ``n_top_genes`` is the tool's default for the selection's, and ``match_sizes`` asks for
+    :attr:`.Prepared.balanced`.
     """
     for key, n_missing in study.unlabelled.items():
         logger.warning("Left out %s with no label in %r.", counted(n_missing, "observation"), key)
@@ -73,9 +76,16 @@ def walk(
         if len(kept) == 0:
             raise UntestableError("No gene to be tested is among the `n_top_genes`.")
         prepared = study.prepare(comparison, kept, joint_seed)
-        for (name, _), group in zip(comparison.sides, prepared.groups, strict=True):
-            study.exclusions.add_filtered(prepared.names, group, name, comparison.key.by)
+        if match_sizes and prepared.design is not None:
+            prepared = _with_balance(study, prepared, prepared.design, joint_seed)
+        for own in filter(None, (prepared, prepared.balanced)):
+            for (name, _), group in zip(comparison.sides, own.groups, strict=True):
+                study.exclusions.add_filtered(own.names, group, name, comparison.key.by)
         outcome = method(prepared)
+        if prepared.balanced is not None:
+            share = len(prepared.balanced.comparison.rows) / len(comparison.rows)
+            note = f"; tested on {share:.0%} of the observations, to match the samples' sizes"
+            outcome = replace(outcome, status=outcome.status + note)
         severity = logging.WARNING if outcome.empty and len(large) == 1 else logging.INFO
         logger.log(severity, "%s: %s.", comparison, outcome.status)
         return Visit(comparison, outcome, prepared.names[prepared.usable])
@@ -121,6 +131,13 @@ def large_enough(study: Study) -> list[Comparison]:
     if large := [comparison for comparison in study.comparisons if not comparison.too_small]:
         return large
     raise ValueError(_too_small(study, study.comparisons))
+
+
+def _with_balance(study: Study, prepared: Prepared, design: Design, seed: int | None) -> Prepared:
+    cut = with_matched_sizes(prepared.comparison, design, study.adata.obs_names)
+    if cut is prepared.comparison:
+        return prepared
+    return replace(prepared, balanced=study.prepare(cut, prepared.genes, seed))
 
 
 def _too_small(study: Study, comparisons: Sequence[Comparison]) -> str:

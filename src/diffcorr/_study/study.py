@@ -42,17 +42,26 @@ class Prepared:
     groups: list[Group]
     #: ``None`` where there is no reference.
     design: Design | None
+    #: The same with its samples cut to matching sizes, where a test needs that.
+    balanced: Prepared | None = None
 
     @property
     def usable(self) -> np.ndarray:
         """The genes that pass the filter on every side."""
-        return usable_in_all(self.groups)
+        return usable_in_all([*self.groups, *(self.balanced.groups if self.balanced else [])])
+
+    def to_test(self) -> TwoGroups:
+        """:meth:`filtered`, with samples of matching sizes."""
+        return (self.balanced or self)._over(self.usable)
 
     def filtered(self) -> TwoGroups:
-        """The group and its reference over the usable genes."""
+        """The group and its reference over the usable genes, with all their observations."""
+        return self._over(self.usable)
+
+    def _over(self, genes: np.ndarray) -> TwoGroups:
         if self.design is None:
             raise ValueError("This needs two groups, and so a `groupby`.")
-        return TwoGroups(self.groups[0], self.groups[1], self.design).take(self.usable)
+        return TwoGroups(self.groups[0], self.groups[1], self.design).take(genes)
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,8 @@ def equality(
         The mean correlation of the set's pairs.
     `pval`, `pval_adj`
         The Cauchy combination of the statistics' p-values, and its Benjamini–Hochberg adjustment
-        over the sets of the comparison.
+        over the sets of the comparison and all levels of `by`. Where those levels have so few
+        samples that every labelling was tried, it is Westfall and Young's adjustment instead.
     `stat_<statistic>`, `pval_<statistic>`, `pval_adj_<statistic>`
         The same for each statistic alone.
     `threshold`

@@ -27,7 +27,8 @@ def genes(adata: AnnData, *, key: str = "dc_test_genes", by: Label | None = None
     `stat`
         The mean squared Fisher statistic of the gene's pairs; about 1 for unchanged normal data.
     `pval`, `pval_adj`
-        The p-value, and its Benjamini–Hochberg adjustment over the genes of the comparison.
+        The p-value, and its Benjamini–Hochberg adjustment over the genes of the comparison, in
+        all levels of `by`.
 
     Examples
     --------

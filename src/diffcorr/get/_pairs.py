@@ -28,7 +28,7 @@ def pairs(adata: AnnData, *, key: str = "dc_test_pairs", by: Label | None = None
         The two correlations, and Fisher's statistic for their difference.
     `pval`, `pval_adj`
         The two-sided p-value, and its Benjamini–Hochberg adjustment over all pairs tested in the
-        comparison.
+        comparison, in all levels of `by`.
     `change`
         The correlation's sign in the group and in the reference, such as `"+/0"`. A `0` is a
         correlation that a t test at 0.05 cannot tell from zero.

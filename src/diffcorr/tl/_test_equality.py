@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import Any, Literal
@@ -17,6 +18,7 @@ from .._core.equality.sets import (
     EqualitySettings,
     are_independent,
     compare_sets,
+    describe,
 )
 from .._core.resampling import MAX_PERMS
 from .._docs import shared_docs
@@ -147,7 +149,11 @@ def test_equality(
     log_if_mined(adata, named, study.selection)
 
     visits = walk(
-        study, partial(_test_sets, study, sets, settings, n_perms, random), random, genes=sets.genes
+        study,
+        partial(_test_sets, study, sets, settings, n_perms, random),
+        random,
+        genes=sets.genes,
+        match_sizes=null != "independent",
     )
     done = tested(visits)
     if any(own.dependent for _, own in done):
@@ -195,9 +201,12 @@ def _test_sets(
     study.exclusions.add_sets(left_out)
     if not members:
         return Outcome(None, "no gene set has enough usable genes", empty=True)
-    data, independent = prepared.filtered(), settings.null == "independent"
+    data, independent = prepared.to_test(), settings.null == "independent"
     draws = observed_only(data) if independent else resampled(data, n_perms, rng)
     results = compare_sets(data, list(members.values()), draws, settings, study.n_jobs)
+    if prepared.balanced is not None:
+        whole = describe(prepared.filtered(), list(members.values()), study.n_jobs)
+        results = [replace(r, description=own) for r, own in zip(results, whole, strict=True)]
     pvals = np.array([result.pval for result in results])
     status = significant(
         int((false_discovery_control(pvals) <= 0.05).sum()), len(pvals), "gene set"

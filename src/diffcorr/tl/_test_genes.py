@@ -15,7 +15,7 @@ from .._core.resampling import MAX_PERMS
 from .._docs import shared_docs
 from .._messages import counted, significant
 from .._results.storage import check_destination, store
-from .._results.tables import Columns, common_tables, stacked
+from .._results.tables import Columns, adjusted_over_levels, common_tables, stacked
 from .._study.annotations import Mask, required_groupby
 from .._study.driver import Outcome, tested, walk
 from .._study.selection import Correlation, Covariates, Groups, Selection
@@ -113,8 +113,11 @@ def test_genes(
         partial(_test_comparison, chosen, n_perms, random, n_jobs),
         random,
         always=None if genes is None else np.flatnonzero(chosen),
+        match_sizes=True,
     )
-    tables = {"genes": stacked(study, tested(visits), _COLUMNS)} | common_tables(study, visits)
+    tables = {
+        "genes": stacked(study, adjusted_over_levels(tested(visits)), _COLUMNS)
+    } | common_tables(study, visits)
     return store(
         adata,
         key_added,
@@ -140,7 +143,7 @@ def _test_comparison(
     wanted = chosen[prepared.genes[usable]]
     if usable.sum() < 2 or not wanted.any():
         return Outcome(None, "no pair of usable genes is left", empty=True)
-    data = prepared.filtered()
+    data = prepared.to_test()
     draws = resampled(data, n_perms, rng)
     stat, pval = compare_genes(Source.of(data, draws, align=True), np.flatnonzero(wanted), n_jobs)
     adjusted, order = false_discovery_control(pval), np.lexsort((-stat, pval))
@@ -148,7 +151,6 @@ def _test_comparison(
         "gene": prepared.names[usable][wanted],
         "stat": stat,
         "pval": pval,
-        "pval_adj": adjusted,
     }
     status = significant(int((adjusted <= 0.05).sum()), len(pval), "gene")
     value = {name: values[order] for name, values in columns.items()}

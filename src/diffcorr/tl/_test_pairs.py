@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -9,7 +10,7 @@ from anndata import AnnData
 
 from .._arguments import Seed, check_integer, check_option, generator
 from .._core.equality.draws import observed_only, resampled
-from .._core.equality.pairs import compare_pairs, default_perms
+from .._core.equality.pairs import compare_pairs, correlations_of, default_perms
 from .._core.equality.products import Source
 from .._core.equality.tiles import listed, touching
 from .._core.resampling import MAX_PERMS
@@ -134,6 +135,7 @@ def test_pairs(
         random,
         genes=needed,
         always=needed if genes is None else np.flatnonzero(wanted),
+        match_sizes=test == "permutation",
     )
     done = tested(visits)
     if any(own.ignores_samples for _, own in done):
@@ -174,15 +176,18 @@ def _test_comparison(
     n_pairs = len(chosen) if is_list else count_pairs(len(chosen), len(genes))
     if n_pairs == 0:
         return Outcome(None, "no pair of usable genes is left", empty=True)
-    data, pooled = prepared.filtered(), test == "permutation"
+    data, pooled = prepared.to_test(), test == "permutation"
     draws = (
         resampled(data, n_perms or default_perms(n_pairs), rng) if pooled else observed_only(data)
     )
     source = Source.of(data, draws, align=False)
     tiles = listed(chosen) if is_list else touching(chosen, len(genes), source.draws.edge)
     top = compare_pairs(source, tiles, n_top, n_jobs, pooled=pooled)
+    if prepared.balanced is not None:
+        correlations = correlations_of(prepared.filtered(), top.genes, n_jobs)
+        top = replace(top, values=np.vstack([correlations, top.values[2]]))
     ignores_samples = not pooled and len(data.design.in_group) < len(data.design.unit)
-    names, sizes = prepared.names[prepared.usable], (data.group.n, data.reference.n)
+    names, sizes = prepared.names[prepared.usable], (prepared.groups[0].n, prepared.groups[1].n)
     return Outcome(
         TestedPairs(top, names, sizes, ignores_samples),
         significant(top.n_significant, n_pairs, "pair"),

@@ -12,10 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..adjustment import benjamini_hochberg
+from ..comparison import TwoGroups
 from .differences import observed_differences, squared_differences
+from .draws import observed_only
 from .products import Products, Source
 from .statistic_kernels import count_bins, pool_scores
-from .tiles import Tile
+from .tiles import Tile, listed
 
 _POOLED_BINS = 2**14
 # Bins of |z|, up to where a normal tail is too small for a float.
@@ -33,9 +36,35 @@ class TopPairs:
     #: The correlation in the group, that in the reference, and ``d``.
     values: np.ndarray
     pval: np.ndarray
-    pval_adj: np.ndarray
-    #: How many of all pairs tested have an adjusted p-value of at most 0.05.
-    n_significant: int
+    #: The p-value and the count of each bin that holds any of all pairs tested.
+    bin_pvals: np.ndarray
+    bin_counts: np.ndarray
+    #: Each top pair's place among those.
+    bins: np.ndarray
+
+    @property
+    def n_significant(self) -> int:
+        """How many of all pairs tested have an adjusted p-value of at most 0.05."""
+        adjusted = benjamini_hochberg(self.bin_pvals, self.bin_counts)
+        return int(self.bin_counts[adjusted <= 0.05].sum())
+
+
+def adjusted_pvals(tops: Sequence[TopPairs]) -> list[np.ndarray]:
+    """The p-values of each of ``tops``, adjusted over all the pairs that any of them tested."""
+    pvals, counts = (
+        np.concatenate(parts)
+        for parts in zip(*((t.bin_pvals, t.bin_counts) for t in tops), strict=True)
+    )
+    parts = np.split(benjamini_hochberg(pvals, counts), np.cumsum([len(t.bin_pvals) for t in tops]))
+    return [part[top.bins] for part, top in zip(parts, tops, strict=False)]
+
+
+def correlations_of(data: TwoGroups, genes: np.ndarray, n_jobs: int | None) -> np.ndarray:
+    """The correlations in the group and in the reference of the pairs ``genes[:, i]``."""
+    source = Source.of(data, observed_only(data), align=False)
+    return np.hstack(
+        [values[:2] for _, values, _ in source.map(_normal_bins, listed(genes.T), n_jobs=n_jobs)]
+    )
 
 
 def default_perms(n_pairs: int) -> int:
@@ -63,13 +92,10 @@ def compare_pairs(
         by_bin = np.maximum(tail[filled], source.draws.least_pooled_pval)
     else:
         by_bin = 2 * special.ndtr(-filled / _BINS_PER_Z)
-    rank = np.cumsum(observed[filled][::-1])[::-1]
-    adjusted = np.minimum(np.minimum.accumulate(by_bin * rank[0] / rank), 1)
     position = np.searchsorted(filled, bins)
     size = np.minimum(np.abs(values[2], dtype=float), _MOST_Z)
     pval = by_bin[position] if pooled else 2 * special.ndtr(-size)
-    n_significant = int(observed[filled][adjusted <= 0.05].sum())
-    return TopPairs(genes, values, pval, adjusted[position], n_significant)
+    return TopPairs(genes, values, pval, by_bin, observed[filled], position)
 
 
 def _normal_bins(products: Products, _: None) -> tuple[np.ndarray, np.ndarray, np.ndarray | int]:

@@ -60,6 +60,8 @@ class SetResult:
     pval: float
     #: The largest standardised statistic, which ranks sets whose p-values tie.
     strength: float
+    #: That of the observed labels and of each draw, on one scale, if those are all there are.
+    scores: np.ndarray | None
 
 
 def compare_sets(
@@ -70,7 +72,7 @@ def compare_sets(
     n_jobs: int | None,
 ) -> list[SetResult]:
     """Test each set, given as positions among the genes of ``data``."""
-    descriptions = list(_describe(Source.of(data, observed_only(data), align=False), sets, n_jobs))
+    descriptions = list(describe(data, sets, n_jobs))
     bound = PowerBound.of(3 + 2 * float(draws.precision[0]), settings.weight)
     thresholds = np.array([_thresholds(own, bound, settings) for own in descriptions])
     # The other nulls are the paper's, and exchange the observations as the paper does.
@@ -95,9 +97,11 @@ def are_independent(data: TwoGroups, results: Sequence[SetResult]) -> bool:
     return True
 
 
-def _describe(
-    source: Source, sets: Sequence[np.ndarray], n_jobs: int | None
+def describe(
+    data: TwoGroups, sets: Sequence[np.ndarray], n_jobs: int | None
 ) -> Iterator[Description]:
+    """Each set's observed correlations."""
+    source = Source.of(data, observed_only(data), align=False)
     tiles = [within(genes, source.draws.edge) for genes in sets]
     parts = list(source.map(_tile_summary, [t for own in tiles for t in own], n_jobs=n_jobs))
     waiting = iter(parts)
@@ -189,4 +193,5 @@ def _result(
     strength = chosen[0, 0]
     if len(draws) > 1:
         strength = np.max((chosen[0] - chosen[1:].mean(axis=0)) / (chosen[1:].std(axis=0) + 1e-9))
-    return SetResult(description, threshold, index, observed, pvals, combined, strength)
+    scores = _standardised(chosen.T).max(axis=0) if draws.relabellings.exhaustive else None
+    return SetResult(description, threshold, index, observed, pvals, combined, strength, scores)
