@@ -7,6 +7,7 @@ import pytest
 from support import make_adata
 
 import diffcorr as dc
+from diffcorr._core.counts import thinning
 from diffcorr._core.matrix import dense
 
 LAYER = "dc_mine_residual"
@@ -137,3 +138,10 @@ def test_top_genes_are_chosen_without_the_labels(counts):
     kept = adata.var_names.isin(dc.get.genes(adata)["gene"])
     assert kept.sum() == 10
     assert score[kept].min() >= score[~kept].max()
+
+
+def test_counts_too_many_to_hold_are_matched_alike(adata, monkeypatch):
+    adata.obs["total"] = adata.X.sum(axis=1) + np.arange(adata.n_obs) % 50
+    expected = equality(adata, size_key="total")
+    monkeypatch.setattr(thinning, "_MOST_VALUES_TO_HOLD", 0)
+    pd.testing.assert_frame_equal(equality(adata, size_key="total"), expected, rtol=1e-4)

@@ -52,6 +52,9 @@ def run_tasks(
         yield from (function(shared, task) for task in tasks)
         return
     client = None if local else _dask_client()
+    if client is None and len(tasks) == 1:  # Starting a thread would cost more than small tasks do.
+        yield call_as_task(function, Sealed(shared), tasks[0])
+        return
     pool = (
         _threads(function, shared, n_jobs) if client is None else _cluster(function, shared, client)
     )

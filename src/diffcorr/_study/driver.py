@@ -74,7 +74,7 @@ def walk(
         kept = kept if always is None else np.union1d(kept, always)
         kept = kept if genes is None else np.intersect1d(kept, genes)
         if len(kept) == 0:
-            raise UntestableError("No gene to be tested is among the `n_top_genes`.")
+            return Visit(comparison, Outcome(None, "no gene is left to test", empty=True))
         prepared = study.prepare(comparison, kept, joint_seed)
         if match_sizes and prepared.design is not None:
             prepared = _with_balance(study, prepared, prepared.design, joint_seed)

@@ -86,8 +86,9 @@ def test_equality(
     ----------
     {adata}
     gene_sets
-        A mapping from names to genes, one list of genes, the path of a GMT file, or a table with
-        the columns `source` and `target`. Unknown and repeated genes are dropped.
+        A mapping from names to genes, one list of genes, a table, or the path of any file that
+        :func:`~diffcorr.read_gene_sets` reads; see :doc:`/gene_sets`. Unknown and repeated genes
+        are dropped.
     groupby
         The column of `.obs` that holds the groups. Without it, the comparison is that of the last
         :func:`~diffcorr.tl.mine`, and so is each shared argument but `mask_var` that is left at its

@@ -15,6 +15,7 @@ from .thinning_kernels import thin_rows
 
 # A round of matching reads the counts twice. Past this many values, one round has to do.
 _MOST_VALUES_TO_REPEAT = 2**29
+_MOST_VALUES_TO_HOLD = 2**24
 _OUTSIDE_KEY = np.ones(1, np.uint64)
 
 
@@ -40,6 +41,11 @@ class Library:
         return Library(
             self.matrix.take(rows), self.outside[rows], self.row_keys[rows], self.gene_keys
         )
+
+    def load(self) -> sparse.csr_array:
+        """The finite counts in memory, with :attr:`outside` as a last column."""
+        tiles = [tile for _, tile in self.matrix.map(_finite_csr, None, keep_sparse=True)]
+        return sparse.hstack([sparse.vstack(tiles), sparse.csr_array(self.outside[:, None])], "csr")
 
     def __matmul__(self, by_gene: np.ndarray) -> np.ndarray:
         return row_sums(self.matrix, by_gene[:-1]) + by_gene[-1] * self.outside
@@ -94,7 +100,8 @@ def matched(libraries: Sequence[Library]) -> list[Thinning]:
         by_row, by_gene = [np.ones(libraries[0].shape[0])], np.ones((1, libraries[0].shape[1]))
     else:
         tie_breaks = [library.row_keys for library in libraries]
-        by_row, by_gene = keep_probabilities(libraries, True, tie_breaks, rounds)
+        parts = [side.load() if n_values <= _MOST_VALUES_TO_HOLD else side for side in libraries]
+        by_row, by_gene = keep_probabilities(parts, True, tie_breaks, rounds)
     return list(map(Thinning.of, libraries, by_row, by_gene))
 
 
@@ -115,6 +122,10 @@ def finite(tile: Any) -> Any:
     values = tile.data if sparse.issparse(tile) else tile
     values[~np.isfinite(values)] = 0
     return tile
+
+
+def _finite_csr(_: None, tile: Any, __: slice) -> sparse.csr_array:
+    return sparse.csr_array(finite(tile))
 
 
 def _row_sums(by_gene: np.ndarray, tile: Any, _: slice) -> np.ndarray:

@@ -1,0 +1,29 @@
+"""How often ``mine`` reports a clique in raw counts of real cells where no condition differs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from anndata import AnnData
+
+import diffcorr as dc
+
+from ._counts_nulls import RUNS, sizes
+from ._real_cells import Cells
+
+DRAWS = 39
+
+
+def run() -> Iterator[str]:
+    yield "### Raw counts of real cells: cliques"
+    yield (
+        f"The share of the same {RUNS} runs in which `mine` ({DRAWS} draws) reports a clique with "
+        "a `pval_adj` of at most 0.05."
+    )
+    yield sizes(_finds)
+
+
+def _finds(adata: AnnData, _: Cells, **arguments: Any) -> dict[str, bool]:
+    dc.tl.mine(adata, "group", n_perms=DRAWS, max_cliques=1, residualize=False, **arguments)
+    return {"`mine`": bool((dc.get.cliques(adata)["pval_adj"] <= 0.05).any())}
