@@ -8,5 +8,6 @@ from ._excluded import excluded as excluded
 from ._gene_sets import gene_sets as gene_sets
 from ._genes import genes as genes
 from ._pairs import pairs as pairs
+from ._replication import replication as replication
 from ._samples import samples as samples
 from ._tau_path import tau_path as tau_path

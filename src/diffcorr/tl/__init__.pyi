@@ -1,5 +1,6 @@
 from ._enrich import enrich as enrich
 from ._mine import mine as mine
+from ._replicate import replicate as replicate
 from ._score import score as score
 from ._tau_path import tau_path as tau_path
 from ._test_equality import test_equality as test_equality

@@ -1,0 +1,185 @@
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from anndata import AnnData
+
+from .._arguments import Seed, check_integer, generator
+from .._core.cliques.pooled_test import pooled_test
+from .._core.cliques.sample_test import sample_tests
+from .._core.resampling import MAX_PERMS
+from .._docs import shared_docs
+from .._gene_sets.matching import matched_sets
+from .._messages import counted, logger
+from .._results.known_sets import KnownSet, located, stored_sets, usable_members
+from .._results.reading import load
+from .._results.replication import Replica, directions, log_replication, replication_table
+from .._results.storage import attach, check_destination
+from .._study.annotations import Mask
+from .._study.comparisons import Comparison
+from .._study.driver import Outcome, tested, walk
+from .._study.overlap import warn_of_overlap
+from .._study.second_study import counterpart, counterparts, design_for
+from .._study.selection import Correlation, Covariates, Groups, Label
+from .._study.study import Prepared, Study
+
+
+@shared_docs
+def replicate(
+    adata: AnnData,
+    other: AnnData,
+    *,
+    groupby: str | None = None,
+    groups: Groups | Mapping[Label, Label] | None = None,
+    reference: Groups | None = None,
+    sample_key: str | Literal[False] | None = None,
+    covariates: Covariates = None,
+    by: str | Literal[False] | None = None,
+    mask_obs: Mask | Literal[False] = None,
+    layer: str | Literal[False] | None = None,
+    use_raw: bool | None = None,
+    gene_symbols: str | Literal[False] | None = None,
+    correlation: Correlation | None = None,
+    counts: bool | None = None,
+    size_key: str | Literal[False] | None = None,
+    random_effects: bool = True,
+    n_perms: int = 9999,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    key: str = "dc_mine",
+    copy: bool = False,
+) -> AnnData | None:
+    """Test the cliques in a second study, one-sided in the direction in which they were found.
+
+    Each clique's genes and signs are fixed, and the difference in their mean correlation gets a
+    95% interval and a p-value. Genes that `other` lacks, or that fail the filter there, are left
+    out and counted. See :doc:`/methods/cliques`.
+
+    The arguments from `groupby` to `size_key` describe `other`, and mean what they do in
+    :func:`~diffcorr.tl.mine`. One that is not given takes the value that `mine` was run with, if
+    `other` has that column or layer; `False` turns it off.
+
+    Parameters
+    ----------
+    adata
+        The AnnData that holds the cliques.
+    other
+        The second study, which is not changed. Its samples must be new: there is a warning where
+        it holds observations that were mined, but other cells of the same donors go unnoticed.
+    groupby
+        The column of `other.obs` that names the groups.
+    groups
+        What `other` calls the group that was mined, if not the same. For several, a mapping from
+        the names in `adata` to those in `other`.
+    reference
+        What `other` calls the reference, if not the same.
+    sample_key
+        The column that names the donors or patients of `other`.
+    covariates
+        The columns to adjust for; `[]` for none.
+    by
+        The column that holds the levels in which the cliques were found. Each is tested in its own.
+    mask_obs
+        The observations of `other` to use. Only a column's name is taken from `mine`.
+    layer, use_raw, gene_symbols
+        The matrix of `other`, and the names of its genes.
+    correlation
+        `"pearson"` or `"spearman"`.
+    counts, size_key
+        Whether the matrix holds raw counts, and the column of their totals. By default it does, if
+        counts were mined and it looks like counts.
+    random_effects
+        Where samples hold many observations, whether to compare them under a random-effects model.
+        `False` pools their observations.
+    n_perms
+        The number of permutations of such samples.
+    {rng}
+    n_jobs
+        The number of threads; by default, all cores the process may use. It changes no result.
+    key
+        The `key_added` that `mine` was run with.
+    {copy}
+
+    Returns
+    -------
+    `None`, or with `copy=True` the changed copy of `adata`. The table that
+    :func:`diffcorr.get.replication` returns is added to `.uns[key]`. It replaces that of an earlier
+    call, and goes when `mine` is run again.
+
+    Examples
+    --------
+    >>> import diffcorr as dc
+    >>> adata = dc.datasets.planted_cliques(n_genes=100, size=20)
+    >>> dc.tl.mine(adata, "group")
+    >>> dc.tl.replicate(adata, dc.datasets.planted_cliques(n_genes=100, size=20, rng=1))
+    >>> dc.get.replication(adata).query("pval_adj < 0.05")["clique"].tolist()
+    ['clique_1']
+    """
+    given = {name: value for name, value in locals().items() if name != "groups"}
+    check_destination(adata, key, copy)
+    if not isinstance(other, AnnData):
+        raise TypeError(f"`other` must be an AnnData, not {type(other).__name__}.")
+    check_integer("n_perms", n_perms, 1, MAX_PERMS)
+    random, result = generator(rng), load(adata, key, "mine")
+    first, cliques = result.selection(adata), result.table("cliques").query("reported")
+    if first.groupby is None:
+        raise ValueError(f"{key!r} was mined in one group, so it has no difference to replicate.")
+    if by and first.by is None:
+        raise ValueError(f"{key!r} was mined without `by`. Pick a level with `mask_obs`.")
+    selection = design_for(other, first, given)
+    if not (sets := stored_sets(result)):
+        logger.warning("%r holds no clique, so the replication is empty.", key)
+        return attach(adata, key, {"replication": replication_table(cliques, {}, {})}, copy=copy)
+
+    keys = [result.key_of(row) for row in result.table("comparisons").to_dict("records")]
+    selection, names = counterparts(other, selection, first, keys, groups)
+    study = Study.of(other, selection, n_jobs)
+    members = {own.name: list(own.genes) for own in sets}
+    matched_sets(members, study.genes, study.expression.all_genes, 2, len(study.genes))
+    places = {s.name: c for s in sets if s.home and (c := counterpart(study, s.home, names))}
+    if not places:
+        raise ValueError(
+            "`other` holds none of the comparisons in which cliques were found: "
+            f"{'; '.join(dict.fromkeys(str(own.home) for own in sets))}. Rename its levels, or "
+            "select one with `mask_obs` and pass `by=False`."
+        )
+    study = replace(study, comparisons=list(dict.fromkeys(places.values())))
+    with suppress(ValueError):  # The first study's data need not be there any more.
+        warn_of_overlap(Study.of(adata, replace(first, counts=False, size_key=None), n_jobs), study)
+
+    method = partial(_test_cliques, sets, places, directions(cliques), n_perms, random)
+    done = tested(walk(study, method, random, genes=located(study.genes, sets)[0]))
+    replicas = {name: replica for _, own in done for name, replica in own.items()}
+    table = replication_table(cliques, places, replicas)
+    log_replication(table, list(replicas))
+    return attach(adata, key, {"replication": table}, copy=copy)
+
+
+def _test_cliques(
+    sets: Sequence[KnownSet],
+    places: Mapping[str, Comparison],
+    signs: Mapping[str, int],
+    n_perms: int,
+    rng: np.random.Generator,
+    prepared: Prepared,
+) -> Outcome[dict[str, Replica]]:
+    here = [own for own in sets if places.get(own.name) is prepared.comparison]
+    prepared, members = usable_members(prepared, here)
+    replicas = dict.fromkeys((own.name for own in here), Replica())
+    data, tasks = prepared.filtered(), [(own, signs[name]) for name, own in members.items()]
+    draws = None
+    if tasks and data.design.random_effects:
+        draws = replace(data.design, joint=None).relabellings(n_perms, rng, two_sided=False)
+        estimates = sample_tests(data, tasks, draws)
+    else:
+        estimates = [pooled_test(data, *task) for task in tasks]
+    for (name, own), estimate in zip(members.items(), estimates, strict=True):
+        replicas[name] = Replica(
+            len(own), estimate, np.nan if draws is None else draws.smallest_pval
+        )
+    return Outcome(replicas, f"tested {counted(len(tasks), 'clique')}", relabellings=draws)
