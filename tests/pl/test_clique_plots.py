@@ -28,11 +28,16 @@ def in_sample(adata, group, genes, donor=None):
     return np.corrcoef(np.vstack([stats.zscore(part) for part in parts]).T)
 
 
-def test_plots_are_the_same_after_a_file(mined, round_trip):
+@pytest.fixture(scope="module")
+def pictures(mined):
+    return {plot: pixels(getattr(dc.pl, plot)(mined, show=False)) for plot in PLOTS}
+
+
+def test_plots_are_the_same_after_a_file(mined, pictures, round_trip):
     stored = round_trip(mined)
-    for plot in PLOTS:
-        first, second = (getattr(dc.pl, plot)(adata, show=False) for adata in (mined, stored))
-        np.testing.assert_array_equal(pixels(first), pixels(second), err_msg=plot)
+    for plot, before in pictures.items():
+        after = pixels(getattr(dc.pl, plot)(stored, show=False))
+        np.testing.assert_array_equal(before, after, err_msg=plot)
 
 
 def test_cliques_marks_both_correlations(mined):
@@ -40,17 +45,16 @@ def test_cliques_marks_both_correlations(mined):
     assert dc.pl.cliques(mined, ax=ax, show=False) is ax
     drawn = [points.get_offsets()[0, 0] for points in ax.collections[1:]]
     assert drawn == list(dc.get.cliques(mined).loc[0, ["corr_group", "corr_reference"]])
-    assert ax.get_legend().get_texts()[0].get_text() == GROUP
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [r"\$a^\$", GROUP]
 
 
 def test_heatmaps_hold_the_prepared_correlations_even_after_sorting(mined):
     panels = dc.pl.correlation(mined[::-1].copy(), "clique_1", n_random=10, show=False)
     genes = [label.get_text() for label in panels[0].get_xticklabels()]
     assert genes[:-10] == dc.get.gene_sets(mined)["clique_1"]
-    for ax, group in zip(panels, (GROUP, "$a^$"), strict=True):
-        np.testing.assert_allclose(
-            ax.images[0].get_array(), in_sample(mined, group, genes), atol=1e-5
-        )
+    first, second = (in_sample(mined, group, genes) for group in (GROUP, "$a^$"))
+    for ax, expected in zip(panels, (first, second, first - second), strict=True):
+        np.testing.assert_allclose(ax.images[0].get_array(), expected, atol=1e-5)
         assert ax.images[0].get_clim() == (-1, 1)
 
 
@@ -62,9 +66,9 @@ def test_network_draws_the_most_changed_pair(mined):
     assert ax.collections[0].get_array()[0] == pytest.approx(change[0, 2], abs=1e-5)
 
 
-def test_first_order_sees_a_level_effect(mined):
-    heights = [bar.get_height() for bar in dc.pl.first_order(mined, show=False)[0].patches]
-    assert sum(heights[-2:]) >= 15
+def test_first_order_gives_the_size_of_a_level_effect(mined):
+    bars = dc.pl.first_order(mined, show=False)[0].patches
+    assert sum(bar.get_height() for bar in bars if 2.5 < abs(bar.get_center()[0]) < 3.5) == 15
 
 
 def test_samples_are_drawn_and_joined(mined):
@@ -103,6 +107,7 @@ def test_a_tested_set_and_a_list_without_any_result(mined):
         dc.pl.network(adata, "a/c")
 
 
+@pytest.mark.filterwarnings("ignore:The groups are mixtures")
 def test_one_group(mined):
     adata = dc.tl.mine(mined, None, sample_key="donor", n_perms=19, n_starts=1, copy=True)
     drawn = {plot: getattr(dc.pl, plot)(adata, show=False) for plot in PLOTS}
@@ -115,6 +120,7 @@ def test_one_group(mined):
     assert_plots(drawn["correlation"], pooled)
     assert_plots(drawn["network"], np.sort(pooled)[-40:])
     assert_plots(drawn["samples"], [np.corrcoef(own.T)[pairs].mean() for own in donors])
+    assert list(dc.pl.summary(adata, show=False))[:2] == ["group", "samples"]
     for ax in drawn["first_order"]:
         assert sum(bar.get_height() for bar in ax.patches) == len(genes)
 
@@ -122,7 +128,7 @@ def test_one_group(mined):
 def test_nothing_found(mined):
     adata = dc.tl.mine(mined, "group", direction="down", n_perms=19, copy=True)
     assert dc.pl.cliques(adata, show=False).texts[0].get_text() == "No clique was found"
-    assert dc.pl.calibration(adata, show=False).get_xlabel() == "evidence"
+    assert dc.pl.calibration(adata, show=False).get_xlabel().startswith("test statistic")
     with pytest.raises(ValueError, match="no clique or tested set to draw"):
         dc.pl.correlation(adata)
 

@@ -1,9 +1,13 @@
 from ._calibration import calibration as calibration
 from ._cliques import cliques as cliques
 from ._correlation import correlation as correlation
+from ._embedding import embedding as embedding
 from ._equality import equality as equality
 from ._first_order import first_order as first_order
+from ._genes import genes as genes
 from ._network import network as network
 from ._pair import pair as pair
+from ._replication import replication as replication
 from ._samples import samples as samples
+from ._summary import summary as summary
 from ._tau_path import tau_path as tau_path

@@ -1,5 +1,8 @@
 from __future__ import annotations
 
+from itertools import cycle
+from string import ascii_lowercase
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -7,25 +10,40 @@ from matplotlib.axes import Axes
 
 from .. import get
 from .._docs import shared_docs
-from ._style import NEGATIVE, NEUTRAL, POSITIVE, axes, finish, literal, side_legend
+from .._results.reading import Result, load
+from .._results.tables import rows_of
+from .._study.selection import Label
+from ._clique_notes import cautions, descriptions
+from ._groups import dumbbells, side_dots
+from ._labels import columns, footnote, headings_of, sections, wrapped
+from ._stored import floors, stored_sides
+from ._style import NEUTRAL, above, at_floor, axes, dot, finish, literal, pval_number, say, styled
 
-_N_GENES_NAMED = 3
+_NOTE_WIDTH = 80
 
 
 @shared_docs
+@styled
 def cliques(
     adata: AnnData,
     *,
     key: str = "dc_mine",
+    by: Label | None = None,
     max_pval: float | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
 ) -> Axes | None:
     """Plot every clique's mean correlation in the two groups, with its size and p-value.
 
+    A clique is named by its best set from :func:`diffcorr.tl.enrich`, or else by its leading genes.
+    With `by`, the cliques stand under their levels, and one that is significant only within its
+    level has hollow dots, as has a candidate. A letter points to a clique's `caution`.
+
     Parameters
     ----------
     {result}
+    by
+        The one level to draw, where the tool was run with `by`; by default, all.
     max_pval
         As in :func:`diffcorr.get.cliques`.
     {ax}
@@ -34,37 +52,70 @@ def cliques(
     Examples
     --------
     >>> import diffcorr as dc
-    >>> adata = dc.datasets.planted_cliques(n_genes=100, size=20)
+    >>> adata = dc.datasets.planted_cliques(n_genes=200, size=25, n_cliques=3, rho_reference=0.1)
     >>> dc.tl.mine(adata, "group")
     >>> ax = dc.pl.cliques(adata, show=False)
     """
-    table = get.cliques(adata, key=key, max_pval=max_pval)
-    ax = axes(ax, 7.5, 1.3 + 0.45 * max(len(table), 1))
-    ax.set_xlabel("mean correlation")
+    result, table = load(adata, key, "mine"), get.cliques(adata, key=key, by=by, max_pval=max_pval)
+    table["pval_adj"] = table.get("pval_adj", table["pval"])
+    letters = dict(zip(dict.fromkeys(filter(None, cautions(table))), cycle(ascii_lowercase)))
+    notes = [f"$^{letter}$ {wrapped(text, _NOTE_WIDTH)}" for text, letter in letters.items()]
+    notes += _levels_without(result, table, by)
     if table.empty:
-        ax.text(0.5, 0.5, "No clique was found", ha="center", va="center", transform=ax.transAxes)
-        ax.set_yticks([])
+        ax = axes(ax, 5, 1.5)
+        say(ax, "\n".join(["No clique was found", *notes]))
         return finish(ax, show)
 
-    rows = np.arange(len(table))
-    ax.axvline(0, color=NEUTRAL, linewidth=0.6)
-    ax.hlines(rows, table["corr_reference"], table["corr_group"], color=NEUTRAL, zorder=1)
-    ax.scatter(table["corr_group"], rows, color=POSITIVE, s=50, zorder=2)
-    ax.scatter(table["corr_reference"], rows, color=NEGATIVE, s=50, zorder=2)
-    names = [_shared_name(table, side) for side in ("group", "reference")]
-    side_legend(ax, names if table["corr_reference"].notna().any() else names[:1])
-    labels = []
-    for row, clique in enumerate(table.itertuples()):
-        genes = get.clique_genes(adata, clique.clique, key=key)["gene"][:_N_GENES_NAMED]
-        where = f" ({clique.group})" if table["group"].nunique() > 1 else ""
-        labels.append(f"{literal(clique.clique + where)}\n{literal(', '.join(genes))}")
-        pval = "" if np.isnan(clique.pval) else f", p = {clique.pval:.2g}"
-        note = f"{clique.n_genes:,} genes{pval}"
-        ax.text(1.02, row, note, va="center", fontsize=9, transform=ax.get_yaxis_transform())
-    ax.set_yticks(rows, labels, fontsize=9)
-    ax.set_ylim(len(table) - 0.5, -0.5)
+    keys = [result.key_of(row) for row in table.to_dict("records")]
+    headings = headings_of(keys, several=result.table("comparisons")["group"].nunique() > 1)
+    n_lines = len(table) + len(set(headings) - {None})
+    height = 0.95 + 0.24 * max(n_lines, 2) + 0.14 * sum(1 + note.count("\n") for note in notes)
+    ax = axes(ax, 7.2, height)
+    rows = sections(ax, headings)
+    sides = [stored_sides(adata, result, own) for own in keys]
+    holds = ~(table["pval_adj"] > (level := result.option("max_pval")))
+    dumbbells(ax, rows, table, sides, holds)
+    ax.set_xlabel("mean correlation of the clique's genes")
+
+    names = descriptions(result)
+    labels = [
+        f"{names[name]} ({literal(name)})" + (f"$^{letters[caution]}$" if caution else "")
+        for name, caution in zip(table["clique"], cautions(table), strict=True)
+    ]
+    ax.set_yticks(rows, labels)
+    columns(ax, rows, _numbers(result, table))
+    where = " over all levels" if "by" in table else ""
+    hollow = [] if holds.all() else [dot(f"p > {level:g}{where}", NEUTRAL, filled=False)]
+    handles = side_dots(side for own in sides for side in own) + hollow
+    above(ax, handles, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
+    footnote(ax, notes)
     return finish(ax, show)
 
 
-def _shared_name(table: pd.DataFrame, side: str) -> str:
-    return table[side].iloc[0] if table[side].nunique() == 1 else side
+def _numbers(result: Result, table: pd.DataFrame) -> dict[str, list[str]]:
+    numbers = {"genes": [f"{size:,}" for size in table["n_genes"]]}
+    if table["pval"].notna().any():
+        bounds = at_floor(table["pval"], floors(result, table))
+        names = {"p": "pval"} | ({"p, all\nlevels": "pval_adj"} if "by" in table else {})
+        for header, name in names.items():
+            bound = bounds & np.isclose(table[name], table["pval"])
+            numbers[header] = [
+                pval_number(pval, bound=own) for pval, own in zip(table[name], bound, strict=True)
+            ]
+    return numbers
+
+
+def _levels_without(result: Result, table: pd.DataFrame, by: Label | None) -> list[str]:
+    """A note for the levels that were searched in vain, and one for those that were skipped."""
+    if "by" not in table:
+        return []
+    searched = rows_of(result, "comparisons", by=by).groupby("by", sort=False)["n_group_searched"]
+    absent = (searched.max() > 0).drop(table["by"])
+    return [
+        wrapped(f"{lead}: {', '.join(levels)}.", _NOTE_WIDTH)
+        for lead, levels in (
+            ("No clique in", absent.index[absent]),
+            ("Not tested", absent.index[~absent]),
+        )
+        if len(levels)
+    ]

@@ -1,93 +1,158 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from .. import get
 from .._arguments import check_integer
 from .._docs import shared_docs
-from .._messages import unknown
-from .._study.annotations import label_text
+from .._results.reading import load
 from .._study.selection import Label
-from ._style import BOTH, NEGATIVE, POSITIVE, axes, finish, literal
+from ._clique_notes import FDR
+from ._groups import dumbbells, side_dots
+from ._labels import LOG_P, columns, set_label, versus
+from ._stored import pick, stored_sides
+from ._style import BOTH, INK, above, at_floor, axes, finish, pval_number, say, split, styled
 
+#: Each statistic's name in the legend, marker and colour.
 _MARKS = {
-    "squares": ("s", NEGATIVE),
-    "max": ("^", POSITIVE),
-    "exceedance": ("o", BOTH),
-    "higher_criticism": ("D", "black"),
+    "squares": ("sum of squares", "s", INK),
+    "max": ("largest pair", "^", "#CC79A7"),
+    "exceedance": ("exceedance", "o", BOTH),
+    "higher_criticism": ("higher criticism", "D", "#882255"),
 }
-_SIGNIFICANT, _NOT_SIGNIFICANT = "#B5B5B5", "#E8E8E8"
+_SIGNIFICANT, _NOT_SIGNIFICANT = "#BDBDBD", "#E8E8E8"
 
 
 @shared_docs
+@styled
 def equality(
     adata: AnnData,
     *,
     key: str = "dc_test_equality",
     group: Label | None = None,
+    by: Label | None = None,
     n_sets: int = 15,
     ax: Axes | None = None,
     show: bool | None = None,
 ) -> Axes | None:
-    """Plot the top gene sets of :func:`diffcorr.tl.test_equality`, by statistic.
+    """Plot the top gene sets of :func:`diffcorr.tl.test_equality`: p-values, effect and direction.
 
-    A bar is a set's combined p-value, and each mark one statistic's. A set that stands out in
-    `squares` changes in many pairs; one that stands out in `max`, in few.
+    A bar is a set's combined p-value, and each mark one statistic's. A set that stands out in the
+    sum of squares changes in many pairs; one that stands out in the largest pair, in few. Beside
+    them is the set's mean correlation in each group, in which opposite changes cancel, and the
+    mean squared z-score of its pairs' changes, in which they do not.
+
+    The dotted line is the smallest p-value that counting permutations can give. Smaller ones come
+    from a distribution fitted to them.
 
     Parameters
     ----------
     {result}
     group
         Which comparison to draw, where there are several; by default, that of the best set.
+    {level}
     n_sets
         How many sets to draw, up to 200.
     {ax}
     {show}
 
+    Returns
+    -------
+    If the figure is not shown, the axes of the p-values. Those of the correlations take a part of
+    their place.
+
     Examples
     --------
     >>> import diffcorr as dc
-    >>> adata = dc.datasets.dense_change()
-    >>> gene_sets = {"first": adata.var_names[:25], "last": adata.var_names[25:]}
+    >>> adata = dc.datasets.planted_cliques(n_genes=100, size=30, rho=0.3)
+    >>> gene_sets = {f"set {i + 1}": adata.var_names[8 * i : 8 * i + 20] for i in range(6)}
     >>> dc.tl.test_equality(adata, gene_sets, "group")
     >>> ax = dc.pl.equality(adata, show=False)
     """
     check_integer("n_sets", n_sets, 1, 200)
-    table = get.equality(adata, key=key).sort_values("pval", kind="stable")
-    if table.empty:
-        ax = axes(ax, 5, 2)
-        ax.text(0.5, 0.5, "No gene set was tested", ha="center", transform=ax.transAxes)
-        ax.set_axis_off()
+    result = load(adata, key, "test_equality")
+    if (
+        result.table("equality").empty
+        or (picked := pick(result, "equality", group, by)).table.empty
+    ):
+        say(ax := axes(ax, 5, 1.5), "No gene set was tested")
         return finish(ax, show)
-    name = table["group"].iloc[0] if group is None else label_text(group)
-    if name not in set(table["group"]):
-        raise unknown("group", name, table["group"].unique())
-    table = table[table["group"] == name].head(n_sets)
-
+    table, counted = picked.table.head(n_sets), picked.about["min_pval"]
+    least = _least_fitted(picked.table, counted)
     labels = [
-        f"{literal(gene_set, 48)} ({size})"
+        f"{set_label(gene_set, 40)} ({size:,})"
         for gene_set, size in zip(table["gene_set"], table["n_genes"], strict=True)
     ]
-    ax = axes(ax, 5.5 + 0.09 * max(map(len, labels)), max(2.6, 1.2 + 0.28 * len(table)))
-    rows = np.arange(len(table))
-    colours = np.where(table["pval_adj"] <= 0.05, _SIGNIFICANT, _NOT_SIGNIFICANT)
-    ax.barh(rows, -np.log10(table["pval"]), color=colours, height=0.75)
-    statistics = [statistic for statistic in _MARKS if f"pval_{statistic}" in table]
-    marks = []
-    for order, statistic in enumerate(statistics):
-        marker, colour = _MARKS[statistic]
-        heights = rows + 0.18 * (order - (len(statistics) - 1) / 2)
-        evidence = -np.log10(table[f"pval_{statistic}"])
-        marks.append(ax.scatter(evidence, heights, 20, colour, marker=marker, label=statistic))
-    bars = [
-        Patch(color=_SIGNIFICANT, label="combined, FDR ≤ 0.05"),
-        Patch(color=_NOT_SIGNIFICANT, label="combined, FDR > 0.05"),
-    ]
-    ax.legend(handles=[*marks, *bars], loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    own_figure = ax is None
+    ax = axes(ax, 5.7 + 0.05 * max(map(len, labels)), 1.65 + 0.23 * max(len(table), 4))
+    rows, effect = np.arange(len(table)), split(ax, 0.42)
+    handles = _draw_pvals(ax, table, counted, least)
     ax.set_yticks(rows, labels)
-    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel="−log₁₀ p", ylabel="gene set (genes tested)")
-    ax.set_title(f"{literal(name, 25)} against {literal(table['reference'].iloc[0], 25)}")
+    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel=LOG_P, ylabel="gene set (genes tested)")
+    ax.set_title(versus(picked.key))
+
+    sides = stored_sides(adata, result, picked.key)
+    dumbbells(effect, rows, table, [sides] * len(table))
+    effect.set_xlabel("mean correlation")
+    effect.spines["left"].set_visible(False)
+    above(effect, side_dots(sides), loc="lower right", bbox_to_anchor=(1, 1), ncols=1)
+    bounds = at_floor(table["pval"], counted) | at_floor(_by_statistic(table), least).any(axis=1)
+    numbers = (
+        {"mean\nz²": [f"{z:.1f}" for z in table["stat_squares"]]} if "stat_squares" in table else {}
+    )
+    numbers |= {
+        header: [pval_number(p, bound=own) for p, own in zip(table[name], bounds, strict=True)]
+        for header, name in (("p", "pval"), ("FDR", "pval_adj"))
+    }
+    columns(effect, rows, numbers)
+    if own_figure:
+        ax.figure.legend(handles=handles, loc="outside lower center", ncols=3)
+    else:
+        ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(0, -0.2), ncols=2)
     return finish(ax, show)
+
+
+def _draw_pvals(ax: Axes, table: pd.DataFrame, counted: float, least: float) -> list[Artist]:
+    """Bars and marks; returns their legend."""
+    rows, significant = np.arange(len(table)), table["pval_adj"] <= FDR
+    colours = np.where(significant, _SIGNIFICANT, _NOT_SIGNIFICANT)
+    ax.barh(rows, _minus_log(table["pval"]), color=colours, height=0.75)
+    handles: list[Artist] = [
+        Patch(color=colour, label=f"combined, FDR {sign} {FDR}")
+        for colour, sign in ((_SIGNIFICANT, "≤"), (_NOT_SIGNIFICANT, ">"))
+        if colour in colours
+    ]
+    statistics = [statistic for statistic in _MARKS if f"pval_{statistic}" in table]
+    for order, statistic in enumerate(statistics):
+        label, marker, colour = _MARKS[statistic]
+        heights = rows + 0.18 * (order - (len(statistics) - 1) / 2)
+        values = _minus_log(table[f"pval_{statistic}"])
+        handles.append(ax.scatter(values, heights, 12, colour, marker=marker, lw=0, label=label))
+    for floor, name, line in ((counted, "counted", ":"), (least, "fitted", "--")):
+        if floor > 0:
+            label = f"smallest {name} p possible"
+            handles.append(ax.axvline(-np.log10(floor), color=INK, ls=line, lw=0.8, label=label))
+    return handles
+
+
+def _by_statistic(table: pd.DataFrame) -> np.ndarray:
+    return table[[f"pval_{name}" for name in _MARKS if f"pval_{name}" in table]].to_numpy()
+
+
+def _least_fitted(table: pd.DataFrame, counted: float) -> float:
+    """Where a design with few labellings stops fitted p-values, or NaN if none is seen to stop.
+
+    The result does not keep that value, but only there do different sets tie below ``counted``.
+    """
+    pvals = _by_statistic(table.drop_duplicates(["corr_group", "corr_reference"]))
+    least = pvals.min()
+    tied = at_floor(pvals, least).any(axis=1).sum() > 1
+    return least if tied and 0 < least < 0.999 * counted else np.nan
+
+
+def _minus_log(pvals: pd.Series) -> np.ndarray:
+    return -np.log10(np.maximum(pvals.to_numpy(), 1e-300))

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
+from matplotlib.lines import Line2D
 
+from .._results.focus import Focus
 from .._study.annotations import column, find_level, label_text
-from ._style import INK, literal
+from ._style import INK, NEUTRAL, dot, literal
 
 #: For a reference that pools several levels.
 POOLED = "#7F7F7F"
@@ -58,7 +62,32 @@ def sides_of(adata: AnnData, groupby: str | None, group: str, reference: str | N
     ]
 
 
-def in_order(sides: list[Side]) -> list[Side]:
+def focus_sides(shown: Focus) -> list[Side]:
+    """:func:`sides_of` the comparison in focus."""
+    _, group, reference = shown.comparison.key
+    return sides_of(shown.study.adata, shown.study.selection.groupby, group, reference)
+
+
+def side_dots(sides: Iterable[Side]) -> list[Line2D]:
+    """A legend's marker for each group, once, from left to right."""
+    colours = {side.label: side.colour for side in in_order(sides)}
+    return [dot(label, colour) for label, colour in colours.items()]
+
+
+def dumbbells(
+    ax: Axes, rows: np.ndarray, table: pd.DataFrame, sides: list[list[Side]], filled: Any = True
+) -> None:
+    """Join each row's ``corr_group`` and ``corr_reference``, in the colours of its ``sides``."""
+    ax.axvline(0, color=NEUTRAL, linewidth=0.6, zorder=0)
+    ax.hlines(rows, table["corr_reference"], table["corr_group"], color=NEUTRAL, zorder=1)
+    for side, name in enumerate(["corr_group", "corr_reference"][: len(sides[0])]):
+        edges = [own[side].colour for own in sides]
+        faces = np.where(filled, edges, "white")
+        ax.scatter(table[name], rows, 32, faces, edgecolors=edges, linewidths=1.2, zorder=3 - side)
+    ax.margins(x=0.08)
+
+
+def in_order(sides: Iterable[Side]) -> list[Side]:
     """From left to right."""
     return sorted(sides, key=lambda side: side.position)
 

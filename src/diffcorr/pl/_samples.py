@@ -1,25 +1,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
-from scipy.optimize import isotonic_regression
+from matplotlib.lines import Line2D
 
-from .._core.preparation import MIN_OBS, Group
+from .._core.cliques.members import Members
+from .._core.preparation import MIN_OBS
 from .._docs import shared_docs
 from .._messages import counted, logger
-from .._results.focus import focus
-from .._study.annotations import labels
+from .._results.focus import Focus, focus
+from .._results.samples import sample_table
 from .._study.selection import Label
-from ._style import NEGATIVE, NEUTRAL, POSITIVE, axes, finish, heading, literal
+from ._groups import focus_sides
+from ._labels import apart, heading
+from ._style import FAINT, NEUTRAL, SMALL, axes, finish, literal, size_dots, styled
 
-_MAX_NAMED = 24
+_MAX_NAMED = 18
 
 
 @shared_docs
+@styled
 def samples(
     adata: AnnData,
     genes: str | Iterable[str] | None = None,
@@ -34,8 +39,8 @@ def samples(
 ) -> Axes | None:
     """Plot a clique's or set's mean correlation in each sample, by group.
 
-    Paired samples are joined. A dot's area grows with the sample's observations; samples with
-    fewer than five are not drawn.
+    The values and standard errors are those of :func:`diffcorr.get.samples`. Paired samples are
+    joined. A dot grows with the sample's observations; samples with under five are not drawn.
 
     The plot can refute a clique, by showing that it rests on a few samples, but not confirm one:
     its genes were chosen for their difference, so the groups part even where nothing differs.
@@ -52,85 +57,101 @@ def samples(
     Examples
     --------
     >>> import diffcorr as dc
-    >>> adata = dc.datasets.planted_cliques(n_genes=100, size=20)
-    >>> adata.obs["donor"] = list("abcd") * 50
-    >>> dc.tl.mine(adata, "group")
-    >>> ax = dc.pl.samples(adata, "clique_1", sample_key="donor", show=False)
+    >>> adata = dc.datasets.donor_counts(n_genes=100, rho=0.8)
+    >>> dc.tl.mine(adata, "group", sample_key="donor", counts=True)
+    >>> ax = dc.pl.samples(adata, "clique_1", show=False)
     """
     shown = focus(adata, genes, key=key, group=group, by=by, groupby=groupby, sample_key=sample_key)
-    sample, sides = shown.study.samples, shown.comparison.sides
-    if sample is None:
+    if shown.study.samples is None:
         raise ValueError(
             "The result has no samples. Pass `sample_key`, such as the donors' column."
         )
-    tables = [
-        _by_sample(side, sample[rows]).assign(x=x)
-        for x, side, (_, rows) in zip((1, 0), shown.groups(shown.genes), sides, strict=False)
-    ]
-    table = pd.concat(tables, ignore_index=True)
-    if not (drawn := table["correlation"].notna()).any():
+    if not has_samples(shown):
         raise ValueError(
             f"No sample has the {MIN_OBS} observations in a group that a correlation needs. "
-            "With one observation for each sample, use `dc.pl.correlation`."
+            "With one observation for each sample, use `dc.pl.summary` or `dc.pl.correlation`."
         )
-    if not drawn.all():
-        logger.warning(
-            "Not drawn: %s with too few observations.", counted((~drawn).sum(), "sample")
-        )
-    table = table[drawn].copy()
-    table["x"] += 0.2 * table.groupby("sample").ngroup().div(table["sample"].nunique()).sub(0.5)
-
-    ax = axes(ax, 4.2, 4)
-    for _, pair in table.groupby("sample"):
-        if len(pair) == 2:
-            ax.plot(pair["x"], pair["correlation"], color=NEUTRAL, linewidth=0.9, zorder=1)
-    areas = 15 + 85 * table["n_obs"] / table["n_obs"].max()
-    colours = np.where(table["x"] > 0.5, POSITIVE, NEGATIVE)
-    ax.scatter(table["x"], table["correlation"], s=areas, c=colours, edgecolors="white", zorder=2)
-    if table["sample"].nunique() <= _MAX_NAMED:
-        _name_samples(ax, table, labels(adata, shown.study.selection.sample_key)[1])
-    ax.set_xticks([1, 0][: len(sides)], [literal(name, 25) for name, _ in sides])
-    ax.set(xlim=(1.4 - len(sides), 1.6), title=heading(shown.title, len(shown.genes)))
-    ax.set_ylabel(f"mean correlation in each {literal(shown.study.selection.sample_key)}")
+    ax = axes(ax, 4.2, 3.3)
+    draw_samples(ax, shown)
+    ax.set_title(heading(shown))
     return finish(ax, show)
 
 
-def _name_samples(ax: Axes, table: pd.DataFrame, names: list[str]) -> None:
-    """Write the samples' names outside their group's dots, in order and a line apart."""
+def has_samples(shown: Focus) -> bool:
+    """Whether any sample is large enough in a group to have a correlation."""
+    codes = shown.study.samples
+    return codes is not None and any(
+        np.bincount(codes[rows]).max() >= MIN_OBS for _, rows in shown.comparison.sides
+    )
+
+
+def draw_samples(ax: Axes, shown: Focus) -> None:
+    """A dot for each sample and group, with its standard error."""
+    sides, table = {side.name: side for side in focus_sides(shown)}, _table(shown)
+    table["position"] = [sides[name].position for name in table["group"]]
+    codes, names = pd.factorize(table["sample"], sort=True)
+    table["x"] = table["position"] + 0.36 * ((codes + 0.5) / len(names) - 0.5)
+    colours = [sides[name].colour for name in table["group"]]
+
+    def area(n_obs: Any) -> Any:
+        return 10 + 70 * n_obs / table["n_obs"].max()
+
+    x, corr, se = table["x"], table["corr"], table["se"]
+    ax.scatter(x, corr, area(table["n_obs"]), colours, edgecolors="white", lw=0.5, zorder=3)
+    ax.vlines(x, corr - se, corr + se, colours, linewidth=0.8, alpha=0.6, zorder=2)
+    for _, pair in table.groupby("sample"):
+        if len(pair) == 2:
+            ax.plot(pair["x"], pair["corr"], color=NEUTRAL, linewidth=0.6, zorder=1)
+    named = table.groupby("position").size().max() <= _MAX_NAMED
+    ax.hlines(0, -1, 2, color=FAINT, linewidth=0.8, zorder=0)
+    wide = _name_samples(ax, table) if named else set()
+    ax.set_xlim(-0.4 - 0.4 * (0 in wide), len(sides) - 0.6 + 0.4 * (1 in wide))
+    ax.set_xticks([s.position for s in sides.values()], [s.label for s in sides.values()])
+    ax.set_ylabel(f"mean correlation\nin each {literal(shown.study.selection.sample_key)}")
+    error = Line2D([], [], color=NEUTRAL, marker="|", markersize=10, linestyle="", label="± 1 s.e.")
+    ax.legend(
+        handles=[*size_dots(table["n_obs"].to_numpy(), area), error],
+        title="cells" if shown.study.selection.counts else "observations",
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        alignment="left",
+        labelspacing=0.7,
+    )
+
+
+def _table(shown: Focus) -> pd.DataFrame:
+    """The rows of :func:`diffcorr.get.samples` that have a correlation."""
+    members = Members(np.arange(len(shown.genes)), shown.signs)
+    prepared = shown.study.prepare(shown.comparison, shown.genes)
+    table = sample_table(shown.study, [(prepared, {shown.title: members})])
+    if n_lost := int(table["corr"].isna().sum()):
+        logger.warning("Not drawn: %s with too few observations.", counted(n_lost, "sample"))
+    return table.loc[table["corr"].notna(), ["sample", "group", "n_obs", "corr", "se"]].copy()
+
+
+def _name_samples(ax: Axes, table: pd.DataFrame) -> set[int]:
+    """Write the samples' names outside their group's dots; returns those groups' positions."""
     low, high = ax.get_ylim()
-    for right, side in table.sort_values("correlation").groupby(table["x"] > 0.5):
-        # The closest heights that keep their order and are at least a line apart.
-        steps = (high - low) / (_MAX_NAMED + 4) * np.arange(len(side))
-        heights = steps + isotonic_regression(side["correlation"] - steps).x
-        ax.update_datalim([(1, heights[0]), (1, heights[-1])])
+    gap = (high - low) / (_MAX_NAMED + 2)
+    # A sample that is in both groups is named where the dots are further apart.
+    spread = table.groupby("position")["corr"].transform("std").fillna(0)
+    once = table.loc[spread.sort_values(kind="stable").index].drop_duplicates("sample", keep="last")
+    for right, side in once.groupby("position"):
+        heights = apart(side["corr"].to_numpy(), gap, low + gap / 2, high - gap / 2)
         for row, height in zip(side.itertuples(), heights, strict=True):
             ax.annotate(
-                literal(names[row.sample], 10),
-                (row.x, row.correlation),
-                (1.2 if right else -0.2, height),
+                literal(row.sample, 10),
+                (row.x, row.corr),
+                (1.28 if right else -0.28, height),
                 ha="left" if right else "right",
                 va="center",
-                fontsize=7,
+                fontsize=SMALL - 2,
                 arrowprops={
                     "arrowstyle": "-",
-                    "color": "#DDDDDD",
-                    "linewidth": 0.5,
+                    "color": FAINT,
+                    "linewidth": 0.4,
                     "relpos": (not right, 0.5),
                 },
                 zorder=0,
             )
-    ax.autoscale_view()
-
-
-def _by_sample(side: Group, sample: np.ndarray) -> pd.DataFrame:
-    values = side.load()
-    rows = []
-    for name, observations in pd.Series(sample).groupby(sample).indices.items():
-        block = values[:, observations].astype(np.float64)
-        block = block[block.std(axis=1) > 1e-5]
-        mean = np.nan
-        if len(observations) >= MIN_OBS and len(block) > 1:
-            block = (block - block.mean(axis=1, keepdims=True)) / block.std(axis=1, keepdims=True)
-            mean = (np.mean(block.sum(axis=0) ** 2) - len(block)) / (len(block) * (len(block) - 1))
-        rows.append({"sample": name, "n_obs": len(observations), "correlation": mean})
-    return pd.DataFrame(rows)
+    return set(once["position"])

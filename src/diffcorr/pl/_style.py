@@ -10,7 +10,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 Drawn = TypeVar("Drawn")
 Plot = TypeVar("Plot", bound=Callable[..., Any])
@@ -62,9 +64,10 @@ def styled(plot: Plot) -> Plot:
     return _settings()(plot)
 
 
-def page(width: float, height: float) -> Figure:
-    """A new figure of that size in inches."""
-    return plt.figure(figsize=(width, height), layout="constrained")
+def page(width: float, height: float, *, squares: bool = False) -> Figure:
+    """A new figure of that size in inches; one of ``squares`` leaves no gaps between them."""
+    layout = ConstrainedLayoutEngine(w_pad=0.07, h_pad=0.05, compress=squares)
+    return plt.figure(figsize=(width, height), layout=layout)
 
 
 def axes(ax: Axes | None, width: float, height: float) -> Axes:
@@ -86,6 +89,56 @@ def say(ax: Axes, text: str) -> None:
     """Write why a panel is empty."""
     ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
     ax.set_axis_off()
+
+
+def split(ax: Axes, share: float) -> Axes:
+    """Narrow ``ax``, and return new axes with the same rows in that ``share`` of its place."""
+    figure, place = ax.figure, ax.get_subplotspec()
+    if place is None:
+        left, bottom, width, height = ax.get_position().bounds
+        ax.set_position((left, bottom, width * (0.95 - share), height))
+        other = figure.add_axes((left + width * (1 - share), bottom, width * share, height))
+    else:
+        halves = place.subgridspec(1, 2, width_ratios=(1 - share, share))
+        ax.set_subplotspec(halves[0])
+        other = figure.add_subplot(halves[1])
+    other.sharey(ax)
+    other.tick_params(left=False, labelleft=False)
+    unframe(other)
+    return other
+
+
+def above(ax: Axes, handles: Sequence[Any] | None = None, **style: Any) -> None:
+    """A legend over ``ax``: of ``handles``, or else of what is labelled."""
+    place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}
+    ax.legend(
+        handles=handles or ax.get_legend_handles_labels()[0], borderaxespad=0.1, **place | style
+    )
+
+
+def colour_bar(
+    ax: Axes,
+    colours: Any,
+    label: str,
+    low: float = 0.15,
+    high: float = 0.85,
+    extend: str | None = None,
+) -> None:
+    """A slim scale beside ``ax``, with a point at each end that the values pass."""
+    if extend is None:
+        values, (least, most) = colours.get_array(), colours.get_clim()
+        past = (bool(values.min() < least - 1e-6), bool(values.max() > most + 1e-6))
+        extend = ("neither", "min", "max", "both")[past[0] + 2 * past[1]]
+    inside = ax.inset_axes((1.04, low, (high - low) / 16, high - low))
+    bar = ax.figure.colorbar(colours, cax=inside, extend=extend, ticks=round_ticks(6))
+    bar.set_label(label, fontsize=SMALL)
+    bar.outline.set_linewidth(0.5)
+    inside.tick_params(labelsize=SMALL, length=2, pad=2)
+
+
+def round_ticks(most: int = 5, *, integer: bool = False) -> MaxNLocator:
+    """Ticks in steps of 1, 2 or 5."""
+    return MaxNLocator(most, steps=[1, 2, 5, 10], integer=integer)
 
 
 def dot(label: str, colour: str = INK, *, filled: bool = True, **style: Any) -> Line2D:
@@ -121,26 +174,12 @@ def pval_number(pval: float, *, bound: bool = False) -> str:
     return "≤ " * bool(bound) + number
 
 
-def pval_text(pval: float, floor: float = np.nan, name: str = "p") -> str:
+def pval_text(pval: float, floor: float = np.nan, name: str = "p", *, bound: bool = False) -> str:
     """``"p = 0.03"``, or ``"p ≤ 0.01"`` at the ``floor``; nothing where there is no p-value."""
     if np.isnan(pval):
         return ""
-    number = pval_number(pval, bound=at_floor(pval, floor))
+    number = pval_number(pval, bound=bound or at_floor(pval, floor))
     return f"{name} {number}" if number.startswith("≤") else f"{name} = {number}"
-
-
-def side_legend(ax: Axes, names: Sequence[str]) -> None:
-    """A legend above the axes for the colours of the group and, if there is one, the reference."""
-    handles = [
-        Line2D([], [], marker="o", linestyle="", color=colour, label=literal(name))
-        for name, colour in zip(names, (POSITIVE, NEGATIVE), strict=False)
-    ]
-    ax.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
-
-
-def heading(name: str, n_genes: int) -> str:
-    """The title of a plot of a clique, a set or (with no name) a list of genes."""
-    return f"{literal(name)}: {n_genes:,} genes" if name else f"{n_genes:,} genes"
 
 
 def finish(drawn: Drawn, show: bool | None) -> Drawn | None:

@@ -2,7 +2,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -12,7 +11,21 @@ from .. import get
 from .._docs import shared_docs
 from .._results.reading import load
 from .._results.tau_path import best_pair
-from ._style import BOTH, NEGATIVE, NEUTRAL, POSITIVE, finish, literal, unframe
+from ._style import (
+    BOTH,
+    FAINT,
+    NEGATIVE,
+    NEUTRAL,
+    POSITIVE,
+    above,
+    dot,
+    finish,
+    literal,
+    page,
+    pval_text,
+    styled,
+    unframe,
+)
 
 _STYLES = {
     "none": (NEUTRAL, "o"),
@@ -23,6 +36,7 @@ _STYLES = {
 
 
 @shared_docs
+@styled
 def tau_path(
     adata: AnnData,
     pair: Sequence[str] | None = None,
@@ -32,8 +46,10 @@ def tau_path(
 ) -> np.ndarray | None:
     """Plot a pair's two tau-paths against their null bands, and its subsets in a scatter plot.
 
-    Each band reaches from the median path of shuffled data to the bound that a share `alpha / 2`
-    of such paths cross anywhere. A dot on a path marks the end of its subset.
+    A path is Kendall's τ of the most strongly associated subset of each size. Such subsets are
+    associated in any data, so a path is significant only where it leaves its grey band. That
+    reaches from the median path of permuted data to the bound that a share `alpha / 2` of such
+    paths cross anywhere.
 
     Parameters
     ----------
@@ -50,7 +66,7 @@ def tau_path(
     Examples
     --------
     >>> import diffcorr as dc
-    >>> adata = dc.datasets.mixture(30, 0, 30)
+    >>> adata = dc.datasets.mixture(50, 0, 40, corr_positive=0.98)
     >>> dc.tl.tau_path(adata, ("x", "y"), n_perms=500)
     >>> paths, scatter = dc.pl.tau_path(adata, show=False)
     """
@@ -60,22 +76,22 @@ def tau_path(
     suffix = " (residual)" if load(adata, key).selection(adata).covariates else ""
     name_a, name_b = literal(row["gene_a"], 30), literal(row["gene_b"], 30)
 
-    figure, axes = plt.subplots(1, 2, figsize=(9, 4.2), layout="constrained")
+    figure = page(7.2, 3.7)
+    axes = figure.subplots(1, 2)
     _draw_paths(axes[0], paths, row)
     _draw_subsets(axes[1], paths)
-    axes[0].set(xlabel="first $k$ observations", ylabel="Kendall's τ", ylim=(-1.05, 1.05))
+    axes[0].set(xlabel="observations in the subset", ylim=(-1.05, 1.05))
+    axes[0].set_ylabel("correlation in the best subset (Kendall's τ)")
     axes[1].set(xlabel=name_a + suffix, ylabel=name_b + suffix)
-    adjusted = f", adjusted {row['pval_adj']:.2g}" if row["pval_adj"] != row["pval"] else ""
-    figure.suptitle(f"{name_a} and {name_b}: p = {row['pval']:.2g}{adjusted}")
-    for ax in axes:
+    pvals = [pval_text(row["pval"], 1 / (row["n_perms"] + 1))]
+    if row["pval_adj"] != row["pval"]:
+        pvals.append(pval_text(row["pval_adj"], name="FDR", bound="≤" in pvals[0]))
+    figure.suptitle(f"{name_a} and {name_b}: {', '.join(pvals)}")
+    ends = [dot("size of the subset found")] if paths["in_subset"].any() else []
+    for ax, extra, title in zip(axes, (ends, []), (None, "associated subset"), strict=True):
         unframe(ax)
-        ax.legend(
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            ncols=2,
-            frameon=False,
-            fontsize="small",
-        )
+        handles = [*ax.get_legend_handles_labels()[0], *extra]
+        above(ax, handles, title=title, ncols=2)
     return finish(axes, show)
 
 
@@ -83,16 +99,16 @@ def _draw_paths(ax: Axes, paths: pd.DataFrame, row: pd.Series) -> None:
     ax.axhline(0, color=NEUTRAL, linewidth=0.5)
     for direction in ("positive", "negative"):
         path, colour = paths[paths["direction"] == direction], _STYLES[direction][0]
-        label = f"{direction}, p = {row[f'pval_{direction[:3]}']:.2g}"
+        pval = pval_text(row[f"pval_{direction[:3]}"], 1 / (row["n_perms"] + 1))
+        label = f"{direction}, {pval}"
         ax.plot(path["k"], path["tau"], color=colour, label=label)
         ax.fill_between(
             path["k"],
             path["null_median"],
             path["null_bound"],
-            color=NEUTRAL,
-            alpha=0.35,
+            color=FAINT,
             linewidth=0,
-            label="null: median to bound" if direction == "negative" else None,
+            label="reached by chance" if direction == "negative" else None,
         )
         end = path[path["in_subset"]].tail(1)
         ax.scatter(end["k"], end["tau"], color=colour, zorder=3)
