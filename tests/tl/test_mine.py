@@ -145,10 +145,11 @@ def test_directions():
         assert list(dc.get.cliques(adata)["higher_in"]) == expected
 
 
-def test_tables_hold_the_datas_own_values():
+@pytest.mark.parametrize("search", ["both", "dcm", "scan"])
+def test_tables_hold_the_datas_own_values(search):
     adata = planted()
     adata.X += np.linspace(1, 3, 200)[:, None].round()
-    dc.tl.mine(adata, "group", **QUICK)
+    dc.tl.mine(adata, "group", search=search, **QUICK)
     clique, members = dc.get.cliques(adata).iloc[0], dc.get.clique_genes(adata, "clique_1")
     for side in ("group", "reference"):
         values = adata[adata.obs["group"] == clique[side], members["gene"]].X
@@ -156,7 +157,11 @@ def test_tables_hold_the_datas_own_values():
         np.testing.assert_allclose(members[f"corr_{side}"], expected, atol=1e-5)
         assert clique[f"corr_{side}"] == pytest.approx(expected.mean(), abs=1e-5)
         assert clique[f"mean_{side}"] == pytest.approx(values.mean(), abs=1e-5)
-    assert clique["evidence"] == pytest.approx(members["z"][:10].mean())
+    assert clique["found_by"] == ("scan" if search == "scan" else "dcm")
+    assert (clique["pval_adj"], clique["n_perms"]) == (clique["pval"], 19)
+    assert set(members["sign"]) == {1}
+    if search == "dcm":
+        assert clique["evidence"] == pytest.approx(members["z"][:10].mean())
     null = adata.uns["dc_mine"]["null"]["evidence"]
     assert clique["pval"] == (1 + (null >= clique["evidence"]).sum()) / 20
     assert set(adata.var_names[adata.var["dc_mine"] == "clique_1"]) == set(members["gene"])
@@ -166,7 +171,7 @@ def test_spearman_is_pearson_on_ranks_within_groups():
     adata = planted()
     ranks = adata.copy()
     ranks.X = np.vstack([stats.rankdata(half, axis=0) for half in np.split(adata.X, 2)]) / 7
-    adata.X = np.exp(3 * adata.X)
+    adata.X = np.exp(3 * adata.X) - 1
     dc.tl.mine(adata, "group", correlation="spearman", **QUICK)
     dc.tl.mine(ranks, "group", **QUICK)
     pd.testing.assert_frame_equal(dc.get.clique_genes(adata), dc.get.clique_genes(ranks), atol=1e-4)
@@ -178,9 +183,11 @@ def test_a_covariate_that_explains_the_clique_removes_it(categorical):
     batch = np.arange(200) % 3
     adata.obs["batch"] = batch.astype(str) if categorical else batch
     adata.X[:100, :25] += 1.5 * batch[:100, None]
-    for covariates, n_cliques in ((None, 1), ("batch", 0)):
-        dc.tl.mine(adata, "group", covariates=covariates, **QUICK)
-        assert len(dc.get.cliques(adata)) == n_cliques
+    with pytest.warns(UserWarning, match="mixtures of the levels of 'batch'"):
+        dc.tl.mine(adata, "group", **QUICK)
+    assert len(dc.get.cliques(adata)) == 1
+    dc.tl.mine(adata, "group", covariates="batch", **QUICK)
+    assert dc.get.cliques(adata).empty
 
 
 def test_the_rest_gains_no_correlation_from_its_levels_means():
@@ -267,13 +274,15 @@ def holds(adata, genes):
 
 def test_pbmc_dendritic_cells_have_the_mhc_class_ii_clique():
     adata = sc.datasets.pbmc68k_reduced()
-    dc.tl.mine(adata, "bulk_labels", groups="Dendritic", reference="CD14+ Monocyte", use_raw=True)
+    adata.obs = adata.obs[["bulk_labels"]]
+    sides = {"groups": "Dendritic", "reference": "CD14+ Monocyte"}
+    dc.tl.mine(adata, "bulk_labels", **sides, use_raw=True, n_perms=39)
     assert holds(adata, {"CD74", "HLA-DRA", "HLA-DPA1", "HLA-DPB1", "HLA-DRB1"})
 
 
 def test_her2_tumors_have_the_oestrogen_receptor_clique():
     adata = read_data("tcga_brca_pam50_348")
-    dc.tl.mine(adata, "pam50", groups="Her2", reference="LumB")
+    dc.tl.mine(adata, "pam50", groups="Her2", reference="LumB", n_perms=99)
     assert holds(adata, {"ESR1", "GATA3", "NAT1"})
 
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from .._core.mining.levels import adjust_over_levels
 from .._core.mining.rounds import Mined
 from .._core.mining.settings import Candidate
 from .._core.mining.summary import SetSummary, summarise
+from .._messages import logger, some
 from .._study.comparisons import Comparison
-from .._study.driver import Visit, tested
+from .._study.driver import Visit, families, tested
 from .._study.expression import Expression
 from .._study.mixtures import explaining_column
 from .._study.study import Prepared, Study
@@ -20,12 +22,14 @@ from .tables import common_tables, stacked
 _CLIQUES = {
     **dict.fromkeys(["clique", "group", "reference", "higher_in"], object),
     "n_genes": int,
-    **dict.fromkeys(["corr_group", "corr_reference", "evidence", "pval", "top_obs_share"], float),
-    "ended": object,
+    **dict.fromkeys(["corr_group", "corr_reference", "evidence", "pval", "pval_adj"], float),
+    "n_perms": int,
+    "top_obs_share": float,
+    **dict.fromkeys(["found_by", "ended"], object),
     **dict.fromkeys(["mean_group", "mean_reference", "z_holdout"], float),
     "reported": bool,
 }
-_MEMBERS = {"clique": object, "gene": object} | dict.fromkeys(
+_MEMBERS = {"clique": object, "gene": object, "sign": int} | dict.fromkeys(
     ["corr_group", "corr_reference", "z", "pval"], float
 )
 _SEARCHED = dict.fromkeys(["group", "reference", "gene"], object)
@@ -44,6 +48,8 @@ class Finding:
     #: Its members' names, and the annotation whose levels explain it, if one does.
     genes: np.ndarray
     mixture_of: str | None
+    #: The draws that its p-value was read off.
+    n_perms: int
 
 
 @dataclass(frozen=True)
@@ -55,13 +61,19 @@ class MinedComparison:
     genes: np.ndarray
     findings: list[Finding]
 
+    @property
+    def cliques(self) -> list[Candidate]:
+        """With members as positions among the study's genes."""
+        return [replace(c, members=self.genes[c.members]) for c in self.mined.cliques]
+
 
 def findings(study: Study, prepared: Prepared, mined: Mined) -> list[Finding]:
     """Describe one comparison's cliques and rejected candidates on all its observations."""
     comparison, groups = prepared.comparison, prepared.groups
     candidates = mined.cliques + mined.rejected
     members = [candidate.members for candidate in candidates]
-    summaries = [summarise(group, members) for group in groups]
+    signs = [candidate.member_signs for candidate in candidates]
+    summaries = [summarise(group, members, signs) for group in groups]
     in_study = [prepared.genes[own] for own in members]
     means = [study.mean_expression(rows, in_study) for _, rows in comparison.sides]
     return [
@@ -73,9 +85,32 @@ def findings(study: Study, prepared: Prepared, mined: Mined) -> list[Finding]:
             [side[i] for side in means],
             prepared.names[candidate.members],
             explaining_column(study, prepared, candidate.members) if reported else None,
+            mined.n_draws,
         )
         for i, candidate in enumerate(candidates)
     ]
+
+
+def over_levels(done: list[tuple[Comparison, MinedComparison]]) -> list[Finding]:
+    """All findings, each with its p-value over the levels of ``by``."""
+    found = []
+    for family in families(done):
+        sizes = [len(comparison.rows) for comparison, _ in family]
+        adjusted = adjust_over_levels([own.mined for _, own in family], sizes)
+        for (_, own), mined in zip(family, adjusted, strict=True):
+            pairs = zip(own.findings, mined.cliques + mined.rejected, strict=True)
+            found += [replace(finding, candidate=candidate) for finding, candidate in pairs]
+    return found
+
+
+def log_weak_over_levels(found: dict[str, Finding], by: str | None, level: float) -> None:
+    """Name the cliques that are significant in their own level alone."""
+    weak = [name for name, f in found.items() if f.reported and f.candidate.pval_adj > level]
+    if weak:
+        logger.warning(
+            "Significant within a level of %r, but not over all levels (`pval_adj` > %g): %s.",
+            *(by, level, some(weak, 8)),
+        )
 
 
 def named(found: list[Finding]) -> dict[str, Finding]:
@@ -107,6 +142,9 @@ def clique_tables(study: Study, found: dict[str, Finding]) -> dict[str, pd.DataF
             "corr_reference": in_reference.mean(),
             "evidence": candidate.evidence,
             "pval": candidate.pval,
+            "pval_adj": candidate.pval_adj,
+            "n_perms": finding.n_perms,
+            "found_by": candidate.found_by,
             "top_obs_share": finding.summaries[higher].top_obs_share,
             "ended": candidate.ended,
             "mean_group": finding.means[0],
@@ -117,6 +155,7 @@ def clique_tables(study: Study, found: dict[str, Finding]) -> dict[str, pd.DataF
         order = np.argsort(-candidate.z, kind="stable")
         genes = {
             "gene": finding.genes,
+            "sign": candidate.member_signs,
             "corr_group": in_group,
             "corr_reference": in_reference,
             "z": candidate.z,
@@ -137,7 +176,7 @@ def search_tables(study: Study, visits: list[Visit[MinedComparison]]) -> dict[st
         study,
         visits,
         n_cliques=[len(m.cliques) if m else 0 for m in mined],
-        n_draws=[len(m.null) if m else 0 for m in mined],
+        n_draws=[m.n_draws if m else 0 for m in mined],
         n_group_searched=[m.n_searched[0] if m else 0 for m in mined],
         n_reference_searched=[sum(m.n_searched[1:]) if m else 0 for m in mined],
     )

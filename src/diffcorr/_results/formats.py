@@ -36,7 +36,16 @@ def _from_format_1(entry: Entry) -> Entry:
     sides = comparisons[["reference", "group"]].to_numpy()
     if params["groupby"] is not None and len(sides) == 1 and params["groups"] == "all":
         params["levels"] = None if sides[0, 0] == "rest" else list(sides[0])
-    wrote = ["var", *["layers"] * params["residualize"]] if tool == "mine" else []
+    wrote = []
+    if tool == "mine":
+        wrote = ["var", *["layers"] * params["residualize"]]
+        params |= {"search": "dcm", "anticorrelated": False}
+        cliques, draws = plain_table(entry["cliques"]), comparisons.set_index("group")["n_draws"]
+        n_perms = draws[cliques["group"]].to_numpy()
+        entry = entry | {
+            "cliques": cliques.assign(pval_adj=cliques["pval"], n_perms=n_perms, found_by="dcm"),
+            "members": plain_table(entry["members"]).assign(sign=1),
+        }
     return entry | {"params": params, "comparisons": comparisons, "wrote": wrote}
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
 from .._arguments import as_list, check_integer, check_option, check_probability
 from .._core.mining.member_tests import TESTS
-from .._core.mining.settings import SIGNS, Settings
+from .._core.mining.settings import SEARCHES, SIGNS, MiningSettings
 from .._core.mining.update import FDR_RULES
 from .._core.preparation import MIN_OBS
 from .._core.resampling import MAX_PERMS
@@ -29,9 +30,11 @@ def start_mask(study: Study, init: Iterable[str] | None) -> np.ndarray | None:
     return np.isin(np.arange(len(study.genes)), study.expression.positions(as_list(init)))
 
 
-def check_settings(settings: Settings, study: Study) -> None:
+def check_settings(settings: MiningSettings, study: Study) -> None:
     """Refuse options that are out of range or do not fit the study."""
     check_option("direction", settings.direction, list(SIGNS))
+    check_option("search", settings.search, SEARCHES)
+    check_option("anticorrelated", np.asarray(settings.anticorrelated).tolist(), (False, True))
     check_option("fdr", settings.fdr, FDR_RULES)
     check_option("test", settings.test, list(TESTS))
     check_option("calibration", settings.calibration, ("auto", "permutation", "split", "none"))
@@ -40,12 +43,15 @@ def check_settings(settings: Settings, study: Study) -> None:
     check_integer("min_size", settings.min_size, 2)
     check_integer("max_cliques", settings.max_cliques, 1)
     check_integer("max_iter", settings.max_iter, 1)
-    check_integer("n_perms", settings.n_perms, 1, MAX_PERMS)
+    if settings.n_perms is not None:
+        check_integer("n_perms", settings.n_perms, 1, MAX_PERMS)
     check_integer("max_obs", settings.max_obs, _MIN_OBS_UNCALIBRATED)
     check_probability("alpha", settings.alpha)
     check_probability("max_pval", settings.max_pval)
     if settings.direction == "down" and study.selection.groupby is None:
         raise ValueError('`direction="down"` needs a reference, and so a `groupby`.')
+    if settings.search == "scan" and (reason := _needs_dcm(settings, study)):
+        raise ValueError(f'`search="scan"` does not work with {reason}. Use `search="dcm"`.')
     sizes = [len(rows) for c in study.comparisons if not c.too_small for _, rows in c.sides]
     smallest = min(sizes, default=_MIN_OBS_UNCALIBRATED)
     if settings.calibration == "split" and study.samples is not None:
@@ -65,8 +71,12 @@ def check_settings(settings: Settings, study: Study) -> None:
         )
 
 
-def settings_for(comparison: Comparison, settings: Settings, study: Study) -> Settings:
-    """The settings with ``calibration="auto"`` decided, and one direction for one group."""
+def settings_for(comparison: Comparison, settings: MiningSettings, study: Study) -> MiningSettings:
+    """The settings with ``calibration="auto"`` decided, and what the comparison rules out."""
+    levels = [other for other in study.family(comparison) if not other.too_small]
+    settings = replace(settings, among_levels=len(levels) > 1)
+    if _needs_dcm(settings, study):
+        settings = replace(settings, search="dcm")
     if comparison.key.reference is None:
         settings = replace(settings, direction="up")
     if settings.calibration != "auto":
@@ -77,7 +87,21 @@ def settings_for(comparison: Comparison, settings: Settings, study: Study) -> Se
     )
 
 
-def check_genes(prepared: Prepared, settings: Settings) -> None:
+def stored_options(settings: MiningSettings) -> dict[str, Any]:
+    """Those that the user gave."""
+    return {name: value for name, value in asdict(settings).items() if name != "among_levels"}
+
+
+def _needs_dcm(settings: MiningSettings, study: Study) -> str | None:
+    """Why there can be no scan. It always ends on some set, so it needs a test of that set."""
+    if settings.init is not None:
+        return "`init`"
+    if study.selection.groupby is None:
+        return "one group"
+    return '`calibration="none"`' if settings.calibration == "none" else None
+
+
+def check_genes(prepared: Prepared, settings: MiningSettings) -> None:
     """Refuse a comparison whose filter leaves nothing to search."""
     usable, comparison = prepared.usable, prepared.comparison
     if usable.sum() < settings.min_size:

@@ -29,6 +29,8 @@ def clique_genes(
     One row for each member: its `clique`, the `gene`, its mean correlation with the other members
     in each group (`corr_group`, `corr_reference`), and the `z` and one-sided `pval` of that
     difference. The members were chosen for these values, so they rank genes but are no tests.
+    With `anticorrelated=True`, `sign` is -1 for the genes of the smaller arm, and correlations are
+    those of the genes times their signs.
 
     Examples
     --------

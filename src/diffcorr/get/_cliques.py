@@ -33,13 +33,16 @@ def cliques(
     `corr_group`, `corr_reference`
         The mean correlation of its pairs of genes in each group.
     `evidence`, `pval`
-        The sum of its ten largest member z-scores over ten, and the p-value that allows for the
-        search. With `calibration="none"`, `pval` is NaN.
+        Its :doc:`test statistic </methods/mine>`, and the p-value that allows for the search.
+        With `calibration="none"`, `pval` is NaN.
+    `pval_adj`, `n_perms`
+        The p-value that also allows for all levels of `by`, and the permutations that were made.
     `top_obs_share`
         The share of its correlation, where that is higher, that three observations supply. Above
         about a half, it rests on outliers.
-    `ended`
-        How its search ended: `fixed_point`, `cycle` or `max_iter`.
+    `found_by`, `ended`
+        The search that found it, `dcm` or `scan`, and how its members' update ended:
+        `fixed_point`, `cycle` or `max_iter`.
     `mean_group`, `mean_reference`
         The mean expression of its genes. In counts, a higher level alone raises correlation.
     `z_holdout`

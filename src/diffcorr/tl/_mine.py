@@ -1,7 +1,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
 from functools import partial
 from typing import Literal
 
@@ -10,7 +9,7 @@ from anndata import AnnData
 
 from .._arguments import Seed, generator
 from .._core.mining.rounds import mine_cliques
-from .._core.mining.settings import Settings
+from .._core.mining.settings import MiningSettings
 from .._core.resampling import child_seeds
 from .._docs import shared_docs
 from .._messages import counted
@@ -19,7 +18,9 @@ from .._results.cliques import (
     clique_tables,
     findings,
     first_clique,
+    log_weak_over_levels,
     named,
+    over_levels,
     search_tables,
 )
 from .._results.residual_layer import residual_layer
@@ -27,7 +28,13 @@ from .._results.storage import check_destination, name_in, store
 from .._study.annotations import Mask
 from .._study.comparisons import Comparison
 from .._study.driver import Outcome, tested, walk
-from .._study.mining_options import check_genes, check_settings, settings_for, start_mask
+from .._study.mining_options import (
+    check_genes,
+    check_settings,
+    settings_for,
+    start_mask,
+    stored_options,
+)
 from .._study.mixtures import warn_of_mixtures
 from .._study.selection import Correlation, Covariates, Groups, Selection
 from .._study.study import Prepared, Study
@@ -56,6 +63,8 @@ def mine(
     n_top_genes: int | None = None,
     random_effects: bool = True,
     direction: Literal["both", "up", "down"] = "both",
+    search: Literal["both", "dcm", "scan"] = "both",
+    anticorrelated: bool = False,
     init: Iterable[str] | None = None,
     init_size: int = 30,
     n_starts: int = 10,
@@ -66,7 +75,7 @@ def mine(
     fdr: Literal["by", "bh", "paper"] = "by",
     test: Literal["moment", "elliptical", "classic"] = "moment",
     calibration: Literal["auto", "permutation", "split", "none"] = "auto",
-    n_perms: int = 99,
+    n_perms: int | None = None,
     max_pval: float = 0.05,
     max_obs: int = 5000,
     residualize: bool = True,
@@ -81,11 +90,12 @@ def mine(
     differs between the groups, until it no longer changes:
 
     .. math:: z_i = \frac{\bar r_i^{(1)} - \bar r_i^{(2)}}
-              {\sqrt{\tau_i^{(1)} / (n_1 - 3) + \tau_i^{(2)} / (n_2 - 3)}}
+              {\sqrt{v_i^{(1)} / (n_1 - 3) + v_i^{(2)} / (n_2 - 3)}}
 
-    Such a search finds sets in noise too, so each clique gets a p-value that allows for the whole
-    search. The best clique's factor is then removed and the search repeated. See
-    :doc:`/methods/mine`.
+    A second search, the scan, grows many small sets at once and scores each as a whole, which
+    finds modules too weak for that update. Both find sets in noise too, so each clique gets a
+    p-value that allows for all that was tried. The best clique's factor is then removed and the
+    search repeated. See :doc:`/methods/mine`.
 
     Parameters
     ----------
@@ -95,6 +105,11 @@ def mine(
     {selection}
     direction
         `"up"` for cliques more correlated in the group, `"down"` in the reference, or `"both"`.
+    search
+        `"dcm"` is the update above, `"scan"` the second search. With `init`, one group or
+        `calibration="none"`, `"both"` runs the first alone.
+    anticorrelated
+        Whether a gene may enter with a negative sign, for modules with an up and a down arm.
     init
         Genes to start from, in place of the automatic starts. The p-value holds only if they were
         chosen without these data's group labels.
@@ -121,7 +136,9 @@ def mine(
         and both groups have 1,000 observations. `"none"` gives no p-values and often reports
         cliques where there are none.
     n_perms
-        The number of relabellings. They stop early once nothing can be significant.
+        The number of permutations; they stop early once nothing can be significant. By default a
+        design with up to 512 labellings is enumerated, and otherwise a clique gets 99 to 511
+        permutations: more while its p-value is close to `max_pval`.
     max_pval
         The largest p-value of a reported clique; it is family-wise within each comparison.
     max_obs
@@ -161,7 +178,7 @@ def mine(
             f"The result would overwrite its input, {layer!r}. Give another `key_added`."
         )
     study = Study.of(adata, selection, n_jobs)
-    settings = Settings(
+    settings = MiningSettings(
         direction=direction,
         init=start_mask(study, init),
         init_size=init_size,
@@ -176,6 +193,8 @@ def mine(
         n_perms=n_perms,
         max_pval=max_pval,
         max_obs=max_obs,
+        search=search,
+        anticorrelated=anticorrelated,
     )
     check_settings(settings, study)
     random = generator(rng)
@@ -193,12 +212,11 @@ def mine(
     done = tested(visits)
     residual = None
     if residualize:
-        members = [
-            (c, [own.genes[clique.members] for clique in own.mined.cliques]) for c, own in done
-        ]
-        residual = residual_layer(study, members, 2 * max_obs, np.random.default_rng(layer_seed))
+        cliques = [(comparison, own.cliques) for comparison, own in done]
+        residual = residual_layer(study, cliques, 2 * max_obs, np.random.default_rng(layer_seed))
 
-    found = named([finding for _, own in done for finding in own.findings])
+    found = named(over_levels(done))
+    log_weak_over_levels(found, by, max_pval)
     warn_of_mixtures(
         [(name, f.mixture_of) for name, f in found.items() if f.mixture_of is not None]
     )
@@ -209,7 +227,7 @@ def mine(
         key_added,
         tool="mine",
         selection=study.selection,
-        options=asdict(settings) | {"init": start, "residualize": residualize, "rng": rng},
+        options=stored_options(settings) | {"init": start, "residualize": residualize, "rng": rng},
         tables=tables | search_tables(study, visits),
         slots={"var": first_clique(tables, study.expression), "layers": residual},
         copy=copy,
@@ -217,7 +235,7 @@ def mine(
 
 
 def _mine_comparison(
-    study: Study, settings: Settings, seeds: Mapping[Comparison, int], prepared: Prepared
+    study: Study, settings: MiningSettings, seeds: Mapping[Comparison, int], prepared: Prepared
 ) -> Outcome[MinedComparison]:
     settings = settings_for(prepared.comparison, settings, study).for_genes(prepared.genes)
     check_genes(prepared, settings)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from diffcorr._core.mining.settings import Settings
+from diffcorr._core.mining.settings import MiningSettings
 from diffcorr._core.mining.sides import HeldSide
 
 
@@ -20,4 +20,6 @@ def skewed_side():
 
 @pytest.fixture
 def settings():
-    return Settings("both", None, 30, 10, 5, 10, 50, 0.05, "by", "moment", "none", 99, 0.05, 5000)
+    return MiningSettings(
+        "both", None, 30, 10, 5, 10, 50, 0.05, "by", "moment", "none", 99, 0.05, 5000
+    )

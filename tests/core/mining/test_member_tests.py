@@ -4,16 +4,16 @@ from hypothesis import given, strategies
 from hypothesis import settings as hypothesis_settings
 from scipy import stats
 
-from diffcorr._core.mining import moment_kernels
+from diffcorr._core.mining import floor_kernels, moment_kernels
 from diffcorr._core.mining.holdout import holm, set_test
-from diffcorr._core.mining.member_tests import MIN_TAU, TESTS
+from diffcorr._core.mining.member_tests import MIN_VARIANCE, TESTS
 from diffcorr._core.mining.sides import HeldSide
 from diffcorr._core.mining.update import FDR_RULES, step_up
 
 
-def taus(side, members):
+def influence_variances(side, members):
     genes = np.arange(len(side.values))
-    return moment_kernels.tau(side.values, members, genes, np.isin(genes, members))
+    return moment_kernels.influence_variance(side.values, members, genes, np.isin(genes, members))
 
 
 def double_sum(U, i, others):
@@ -43,17 +43,17 @@ def mean_correlations(side, members):
 
 
 @pytest.mark.parametrize(("n_obs", "size"), [(60, 4), (7, 9)], ids=["by member", "by observation"])
-def test_tau_equals_the_papers_double_sum(skewed_side, n_obs, size):
+def test_the_variance_equals_the_papers_double_sum(skewed_side, n_obs, size):
     side, members = skewed_side(n_obs, 14, 0), np.arange(1, 1 + size)
     expected = [double_sum(side.values, i, members[members != i]) for i in range(14)]
-    np.testing.assert_allclose(taus(side, members), expected, rtol=2e-4)
+    np.testing.assert_allclose(influence_variances(side, members), expected, rtol=2e-4)
 
 
 @pytest.mark.simulation
-def test_tau_equals_the_simulated_variance_on_skewed_data(skewed_side):
+def test_the_variance_equals_the_simulated_variance_on_skewed_data(skewed_side):
     members, sides = np.arange(5), [skewed_side(1000, 10, seed) for seed in range(2000)]
     simulated = np.var([side.mean_correlation(members) for side in sides], axis=0)
-    estimated = np.mean([taus(side, members) / side.dof for side in sides], axis=0)
+    estimated = np.mean([influence_variances(side, members) / side.dof for side in sides], axis=0)
     np.testing.assert_allclose(estimated, simulated, rtol=4 * np.sqrt(2 / 2000))
 
 
@@ -64,25 +64,27 @@ def test_tau_equals_the_simulated_variance_on_skewed_data(skewed_side):
     power=strategies.sampled_from([1, 3]),
     seed=strategies.integers(0, 1000),
 )
-def test_the_floor_is_below_tau(n_obs, size, power, seed):
+def test_the_floor_is_below_the_variance(n_obs, size, power, seed):
     rng = np.random.default_rng(seed)
     values = rng.normal(size=(200, 2)) @ rng.normal(size=(2, n_obs)) + rng.normal(size=(200, n_obs))
     side, members = HeldSide.of((values**power).astype(np.float32), n_obs), np.arange(size)
     genes = np.arange(200)
-    floor = moment_kernels.tau_floor(side.values, members, genes, side.mean_correlation(members))
-    assert (floor[size:] <= taus(side, members)[size:] + MIN_TAU).all()
+    mean, at_once = floor_kernels.mean_and_floor(side.values, side.by_observation, members)
+    np.testing.assert_allclose(mean, side.mean_correlation(members), atol=1e-5)
+    for floor in (at_once, floor_kernels.variance_floor(side.values, members, genes, mean)):
+        assert (floor[size:] <= influence_variances(side, members)[size:] + MIN_VARIANCE).all()
 
 
 @pytest.mark.parametrize("rule", FDR_RULES)
 def test_moment_test_skips_genes_but_rejects_the_same(skewed_side, rule):
     sides, members = [skewed_side(90, 400, 0), skewed_side(60, 400, 1, 0.1)], np.arange(0, 60, 3)
-    variances = [taus(side, members) / (side.n - 3) for side in sides]
+    variances = [influence_variances(side, members) / (side.n - 3) for side in sides]
     z = np.subtract(*(mean_correlations(side, members) for side in sides)) / np.sqrt(sum(variances))
     pvals = stats.t.sf(z, sum(variances) ** 2 / (variances[0] ** 2 / 87 + variances[1] ** 2 / 57))
 
     fdr = step_up(rule, 0.05, 400)
     scores = TESTS["moment"](sides, members, fdr.critical)
-    assert 0 < fdr.rejects(pvals).sum() < len(scores.genes) < (z > 0).sum()
+    assert 0 < fdr.rejects(pvals).sum() <= len(scores.genes) < (z > 0).sum()
     np.testing.assert_allclose(scores.z, z[scores.genes], atol=1e-3)
     np.testing.assert_allclose(scores.pvals, pvals[scores.genes], rtol=1e-2)
     assert list(scores.genes[fdr.rejects(scores.pvals)]) == list(np.flatnonzero(fdr.rejects(pvals)))

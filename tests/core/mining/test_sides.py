@@ -4,7 +4,9 @@ from scipy import optimize
 
 from diffcorr._core.matrix import Matrix
 from diffcorr._core.mining.factors import fit_factor
-from diffcorr._core.mining.sides import HeldSide, StreamedSide, whole_side
+from diffcorr._core.mining.residuals import Removal
+from diffcorr._core.mining.settings import Candidate
+from diffcorr._core.mining.sides import SummedSide
 from diffcorr._core.mining.subsample import subsample
 from diffcorr._core.mining.summary import summarise
 from diffcorr._core.nuisance import Nuisance
@@ -37,21 +39,27 @@ def test_removal_leaves_the_correlation_less_the_maximum_likelihood_factor(skewe
     np.testing.assert_array_equal(residual.values[6:], side.values[6:])
 
 
-def test_streamed_sums_equal_those_in_memory(group):
-    held = HeldSide(group.load(), group.n)
-    streamed, members = StreamedSide(group, held), np.arange(2, 12)
+def test_a_side_known_by_its_matrix_equals_one_of_values(skewed_side):
+    held, members = skewed_side(300, 30, 0), np.arange(2, 12)
+    matrix, signs = held.all_correlations(), np.resize(np.float32([1, -1, 1]), 30)
+    summed = SummedSide(((3.0, matrix), (-2.0, matrix)), held, held.n)
     for removed in (np.arange(8), np.arange(5, 15), np.arange(20, 25)):
-        for method in ("mean_correlation", "correlations"):
-            expected = getattr(held, method)(members)
-            np.testing.assert_allclose(getattr(streamed, method)(members), expected, atol=1e-5)
-        held, streamed = held.without_factor(removed), streamed.without_factor(removed)
+        for sides in ((held, summed), (held.turned(signs), summed.turned(signs))):
+            for method in ("mean_correlation", "correlations"):
+                np.testing.assert_allclose(*(getattr(s, method)(members) for s in sides), atol=1e-5)
+        held, summed = held.without_factor(removed), summed.without_factor(removed)
 
 
-def test_a_factor_fitted_on_a_subsample_leaves_exactly_standardised_genes(group):
-    members = np.arange(8)
-    side = whole_side(group, 100, np.random.default_rng(0)).without_factor(members)
-    assert side.held.values.shape == (30, 100)
-    np.testing.assert_allclose(np.diag(side.correlations(members)), 1, atol=1e-5)
+def test_factors_fitted_on_a_subsample_leave_exactly_standardised_genes(group):
+    cliques = [Candidate(genes, 1, genes, genes, "") for genes in (np.arange(8), np.arange(5, 12))]
+    rows, nuisance = np.arange(300), Nuisance.of(np.zeros(300))
+    removal = Removal.fit(
+        rows, rows[:30], group.matrix, nuisance, cliques, 100, np.random.default_rng(0)
+    )
+    values = prepare(group.matrix, nuisance).load()
+    for factor in removal.factors:
+        factor.remove(values)
+    np.testing.assert_allclose(values.std(axis=1), 1, atol=1e-5)
 
 
 def test_summary_equals_its_definition(group):

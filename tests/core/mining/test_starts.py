@@ -23,17 +23,16 @@ def brute_force_swap(D, members, is_open):
 
 @pytest.mark.parametrize("n_sides", [1, 2])
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize("cached", [True, False])
-def test_each_swap_is_the_brute_force_best(skewed_side, n_sides, sign, cached):
+def test_each_swap_is_the_brute_force_best(skewed_side, n_sides, sign):
     sides = [skewed_side(25, 40, 0), skewed_side(35, 40, 1, 0.5)][:n_sides]
-    D, (rows, bounds) = sign * fisher_matrix(sides), starts.cached_rows(sides, 1)
+    D, (rows, bounds) = sign * fisher_matrix(sides), starts.cached_rows(sides)
     rng, is_open, expected, n_swaps = np.random.default_rng(2), np.ones(40, bool), [], 0
     for _ in range(3):
         members = rng.choice(np.flatnonzero(is_open), 6, replace=False)
         is_open[members] = False
         while True:
             j, gene = brute_force_swap(D, members, is_open)
-            table = (rows[members], bounds[members])
+            table = (rows, members, bounds[members])
             assert best_swap(*table, float(sign), members, D[members].sum(0), is_open) == (j, gene)
             if j < 0:
                 break
@@ -42,10 +41,22 @@ def test_each_swap_is_the_brute_force_best(skewed_side, n_sides, sign, cached):
         expected.append(np.sort(members))
     assert n_swaps > 5
 
-    known = (rows, bounds) if cached else starts.NO_TABLE
-    found = starts.swap_starts(sides, known, sign, 6, 3, np.random.default_rng(2))
+    found = starts.swap_starts(sides, (rows, bounds), sign, 6, 3, np.random.default_rng(2))
     np.testing.assert_array_equal(found, expected)
     assert len(np.unique(found)) == 18
+
+
+@pytest.mark.parametrize("n_sides", [1, 2])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_swaps_in_shortlists_end_where_no_swap_gains(skewed_side, monkeypatch, n_sides, sign):
+    monkeypatch.setattr(starts, "_SHORTLIST", 3)
+    sides = [skewed_side(25, 90, 0), skewed_side(35, 90, 1, 0.5)][:n_sides]
+    D, is_open = sign * fisher_matrix(sides), np.ones(90, bool)
+    found = starts.swap_starts(sides, starts.NO_TABLE, sign, 6, 4, np.random.default_rng(2))
+    assert len(np.unique(found)) == 24
+    for members in found:
+        is_open[members] = False
+        assert brute_force_swap(D, members, is_open) == (-1, -1)
 
 
 @pytest.mark.parametrize("n_genes", [6, 30, 300])

@@ -63,7 +63,7 @@ def test_how_a_search_ends(monkeypatch, skewed_side, settings, moves, members, e
 
 @pytest.mark.parametrize(("z", "evidence"), [(np.arange(1.0, 13), 7.5), (np.full(5, 4.0), 2.0)])
 def test_evidence_is_the_ten_largest_over_ten(z, evidence):
-    assert Candidate(np.arange(len(z)), 1, z, z, "cycle").evidence == evidence
+    assert Candidate(np.arange(len(z)), 1, z, z, "cycle").with_top_z().evidence == evidence
 
 
 def test_a_start_is_merged_with_earlier_ones_but_not_with_itself():

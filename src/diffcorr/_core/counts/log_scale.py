@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..matrix import TILE_VALUES, dense, in_row_chunks, is_dask
+from ..matrix import TILE_VALUES, dense
 from ..sparse_formats import in_format_of
 from .thinning import Thinning, as_csr, finite
 
@@ -22,15 +22,8 @@ class LogScale:
     parts: Sequence[tuple[np.ndarray, Thinning]]
     total: float
 
-    def of(self, source: Any) -> Any:
-        """A new float32 matrix of the kind of ``source``."""
-        if not is_dask(source):
-            return self._block(source, 0)
-        source = in_row_chunks(source)
-        starts = np.cumsum((0, *source.chunks[0]))
-        return source.map_blocks(_chunk, self, starts, meta=source._meta.astype(np.float32))
-
-    def _block(self, block: Any, start: int) -> Any:
+    def block(self, block: Any, start: int) -> Any:
+        """A new float32 matrix of the kind of ``block``, the source's rows from ``start``."""
         values = sparse.csr_array(block if sparse.issparse(block) else dense(block))
         result = values.astype(np.float32, copy=True)
         result.sum_duplicates()
@@ -56,7 +49,3 @@ class LogScale:
         )
         factors = np.repeat(self.total / np.maximum(sizes, 1e-9), lengths)
         result.data[entries] = np.log1p(counts.data * factors)
-
-
-def _chunk(block: Any, scale: LogScale, starts: np.ndarray, block_id: tuple[int, ...]) -> Any:
-    return scale._block(block, int(starts[block_id[0]]))

@@ -40,21 +40,17 @@ class Factor:
         block -= np.outer((self.share * self.loadings).astype(block.dtype), score)
         values[self.members] = block / self.scale[:, None]
 
-    def pull_back(self, weights: np.ndarray) -> None:
-        """Turn weights of the residual genes into weights of the genes before, in place."""
-        block = weights[self.members] / self.scale[:, None]
-        weights[self.members] = block - np.outer(self.weights, self.share * self.loadings @ block)
-
     def with_covariances(self, covariances: np.ndarray) -> Factor:
         """The factor in other data, where the members have these covariances with its score."""
         spread = np.sqrt(max(float(self.weights @ covariances), 1e-12))
         return replace(self, weights=self.weights / spread, loadings=covariances / spread)
 
 
-def fit_factor(values: np.ndarray, members: np.ndarray) -> Factor:
-    """Fit one factor to the rows ``members`` of prepared ``values``, starting from their mean."""
+def fit_factor(values: np.ndarray, members: np.ndarray, arms: np.ndarray | None = None) -> Factor:
+    """Fit one factor to the rows ``members`` of prepared ``values``, from their signed mean."""
     block = values[members]
-    loadings, uniqueness = np.ones(len(members)), np.ones(len(members))
+    uniqueness = np.ones(len(members))
+    loadings = uniqueness if arms is None else uniqueness * arms
     for _ in range(_N_ITERATIONS):
         weights = loadings / uniqueness
         covariances = block @ (weights.astype(block.dtype) @ block) / block.shape[1]

@@ -40,6 +40,7 @@ def fisher_difference(first: np.ndarray, second: np.ndarray, genes: np.ndarray) 
 @kernel
 def best_swap(
     rows: np.ndarray,
+    own_rows: np.ndarray,
     bounds: np.ndarray,
     sign: float,
     members: np.ndarray,
@@ -48,8 +49,9 @@ def best_swap(
 ) -> tuple[int, int]:
     """The position to leave and the open gene to enter that gain the most, or ``(-1, -1)``.
 
-    With the members' rows ``D = sign · rows`` and their sum ``scores``, swapping the member ``a``
-    for ``g`` gains ``scores[g] − D_ag − scores[a]``. The ``bounds`` on ``|D|`` rule most out.
+    With the members' rows ``D = sign · rows[own_rows]`` and their sum ``scores``, swapping the
+    member ``a`` for ``g`` gains ``scores[g] − D_ag − scores[a]``. The ``bounds`` on each member's
+    ``|D|`` rule most out.
     """
     slack = -np.inf
     for j in range(len(members)):
@@ -59,8 +61,8 @@ def best_swap(
         if scores[gene] + slack > best and is_open[gene]:
             for j in range(len(members)):
                 gain = scores[gene] - scores[members[j]]
-                if gain + bounds[j] > best and gain - sign * rows[j, gene] > best:
-                    best, leaving, entering = gain - sign * rows[j, gene], j, gene
+                if gain + bounds[j] > best and gain - sign * rows[own_rows[j], gene] > best:
+                    best, leaving, entering = gain - sign * rows[own_rows[j], gene], j, gene
     return leaving, entering
 
 
@@ -71,48 +73,21 @@ def _add(scores: np.ndarray, row: np.ndarray, weight: float) -> None:
 
 
 @kernel
-def _correlations(data: np.ndarray, gene: int, out: np.ndarray) -> None:
-    column = np.empty(len(data), f32)
-    for obs in range(len(data)):
-        column[obs] = data[obs, gene] / len(data)
-    np.dot(column, data, out)
-
-
-@kernel
 def swap_to_local_maximum(
-    first: np.ndarray,
-    second: np.ndarray,
-    known: tuple[np.ndarray, np.ndarray],
-    table: tuple[np.ndarray, np.ndarray],
-    sign: float,
-    members: np.ndarray,
-    is_open: np.ndarray,
+    rows: np.ndarray, bounds: np.ndarray, sign: float, members: np.ndarray, is_open: np.ndarray
 ) -> None:
-    """Make the best swap until none gains, changing ``members``, ``is_open`` and their ``table``.
+    """Make the best swap until none gains, changing ``members`` and ``is_open``.
 
-    A table is rows of :func:`fisher_difference` with their bounds. An entering gene's row is taken
-    from the table ``known`` if that has any, and else computed from the two groups' data,
-    observations × genes; a second group without observations has correlations of 0.
+    ``rows`` and ``bounds`` are those of :func:`fisher_difference`, for all genes.
     """
-    (rows, bounds), (known_rows, known_bounds) = table, known
-    scores, other = np.zeros(rows.shape[1]), np.zeros(rows.shape[1], f32)
-    for j in range(len(rows)):
-        _add(scores, rows[j], sign)
+    scores = np.zeros(len(rows))
+    for gene in members:
+        _add(scores, rows[gene], sign)
     while True:
-        j, entering = best_swap(rows, bounds, sign, members, scores, is_open)
+        j, entering = best_swap(rows, members, bounds[members], sign, members, scores, is_open)
         if entering < 0:
             return
-        row = rows[j]
-        _add(scores, row, -sign)
-        if len(known_rows):
-            source, bounds[j] = known_rows[entering], known_bounds[entering]
-            for gene in range(len(row)):
-                row[gene] = source[gene]
-        else:
-            _correlations(first, entering, row)
-            if len(second):
-                _correlations(second, entering, other)
-            bounds[j] = _fisher_row(row, other, entering)
-        _add(scores, row, sign)
+        _add(scores, rows[members[j]], -sign)
+        _add(scores, rows[entering], sign)
         is_open[members[j]], is_open[entering] = True, False
         members[j] = entering

@@ -18,7 +18,9 @@ def halves(side: HeldSide, rng: np.random.Generator) -> list[HeldSide]:
     return [HeldSide.of(np.take(side.values, np.sort(part), axis=1), side.n / 2) for part in parts]
 
 
-def set_test(sides: Sequence[HeldSide], members: np.ndarray) -> tuple[float, float]:
+def set_test(
+    sides: Sequence[HeldSide], members: np.ndarray, arms: np.ndarray | None = None
+) -> tuple[float, float]:
     """The z-score and p-value of a set's mean correlation being higher on the first side.
 
     An observation's influence on that mean is the mean of ``ψ`` over the members:
@@ -27,16 +29,16 @@ def set_test(sides: Sequence[HeldSide], members: np.ndarray) -> tuple[float, flo
     altogether, and with it both the correlation and the variance that such cells bring.
     """
     n_pairs = len(members) * (len(members) - 1)
-    means, taus = [], []
+    means, variances = [], []
     for side in sides:
-        block = side.values[members].astype(np.float64)
+        block = side.values[members].astype(np.float64) * (1 if arms is None else arms[:, None])
         total, squares = block.sum(axis=0), block**2
         row_sums = block @ total / len(total)
         means.append((row_sums.sum() - squares.mean(axis=1).sum()) / n_pairs)
-        taus.append(np.mean(((total**2 - row_sums @ squares) / n_pairs) ** 2))
+        variances.append(np.mean(((total**2 - row_sums @ squares) / n_pairs) ** 2))
     difference = means[0] - sum(means[1:])
-    pooled = np.average(taus, weights=[side.dof for side in sides])
-    results = [welch(difference, choice, sides) for choice in (taus, [pooled] * len(sides))]
+    pooled = np.average(variances, weights=[side.dof for side in sides])
+    results = [welch(difference, choice, sides) for choice in (variances, [pooled] * len(sides))]
     z, pval = max(results, key=lambda result: (result[1], -result[0]))
     return float(z), float(pval)
 
@@ -44,9 +46,17 @@ def set_test(sides: Sequence[HeldSide], members: np.ndarray) -> tuple[float, flo
 def held_out(
     candidates: list[Candidate], holdouts: Sequence[Sequence[HeldSide]]
 ) -> list[Candidate]:
-    """The candidates with their weakest result in ``holdouts``, adjusted by Holm's method."""
-    results = [min(set_test(sides[:: c.sign], c.members) for sides in holdouts) for c in candidates]
-    pvals = holm(np.array([pval for _, pval in results]))
+    """The candidates with their weakest result in ``holdouts``, adjusted by Holm's method.
+
+    Each search that has candidates gets an equal share of the level.
+    """
+    results = [
+        min(set_test(sides[:: c.sign], c.members, c.arms) for sides in holdouts) for c in candidates
+    ]
+    pvals, found_by = np.array([pval for _, pval in results]), [c.found_by for c in candidates]
+    for name in (searches := set(found_by)):
+        own = np.array(found_by) == name
+        pvals[own] = np.minimum(len(searches) * holm(pvals[own]), 1)
     return [
         replace(candidate, z_holdout=z, pval=max(float(pval), np.finfo(float).tiny))
         for candidate, (z, _), pval in zip(candidates, results, pvals, strict=True)

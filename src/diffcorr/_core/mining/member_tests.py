@@ -11,12 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .moment_kernels import tau, tau_floor, within_reach
+from .floor_kernels import ceilings, mean_and_floor, variance_floor
+from .moment_kernels import influence_variance, within_reach
 from .sides import Side
 from .starts import fisher_table
 
 # Copies of one gene have no variance, and a difference that is rounding error.
-MIN_TAU = 1e-6
+MIN_VARIANCE = 1e-6
 _MEMBERS_PER_PRODUCT = 128
 
 
@@ -31,41 +32,56 @@ class Scores:
 
 def moment_test(sides: Sequence[Side], members: np.ndarray, critical: np.ndarray) -> Scores:
     """The difference in mean correlation, over a variance that assumes no distribution."""
-    means = [side.mean_correlation(members) for side in sides]
-    difference = means[0] - sum(means[1:])
-    is_member = np.zeros(len(difference), bool)
-    is_member[members] = True
-    genes = np.flatnonzero(is_member | (difference > 0))
-    floor = 0.0
+    difference, floor = _difference_and_floor(sides, members)
+    ceiling = ceilings(difference, floor, members)
+    genes = within_reach(ceiling, critical)
+    is_member = np.isinf(ceiling[genes])
+    variances = [influence_variance(side.held.values, members, genes, is_member) for side in sides]
+    z, dof = _welch(difference[genes], variances, sides)
+    left = within_reach(np.where(is_member, np.inf, z), critical)
+    return Scores(genes[left], z[left], special.stdtr(dof[left], -z[left]))
+
+
+def _difference_and_floor(
+    sides: Sequence[Side], members: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each gene's difference, and a lower bound on its variance where it is positive."""
+    if all(side.held is side and side.held.by_observation.flags.c_contiguous for side in sides):
+        held = [side.held for side in sides]
+        means, floors = zip(
+            *(mean_and_floor(side.values, side.by_observation, members) for side in held),
+            strict=True,
+        )
+        parts = [(own + MIN_VARIANCE) / float(s.dof) for own, s in zip(floors, sides, strict=True)]
+        return means[0] - sum(means[1:]), sum(parts[1:], parts[0])
+    means = tuple(side.mean_correlation(members) for side in sides)
+    difference = (means[0] - sum(means[1:])).astype(np.float32)
+    genes, floor = np.flatnonzero(difference > 0), np.zeros(len(difference), np.float32)
     for side, mean in zip(sides, means, strict=True):
         held_mean = mean if side.held is side else side.held.mean_correlation(members)
-        floor = (
-            floor + (tau_floor(side.held.values, members, genes, held_mean) + MIN_TAU) / side.dof
-        )
-    ceiling = np.where(is_member[genes], np.inf, difference[genes] / np.sqrt(floor))
-    genes = genes[within_reach(ceiling, critical)]
-    taus = [tau(side.held.values, members, genes, is_member[genes]) for side in sides]
-    return Scores(genes, *welch(difference[genes], taus, sides))
+        own = variance_floor(side.held.values, members, genes, held_mean)
+        floor[genes] += (own + MIN_VARIANCE) / side.dof
+    return difference, floor
 
 
 def elliptical_test(sides: Sequence[Side], members: np.ndarray, critical: np.ndarray) -> Scores:
     """The same difference, over the variance for normal data with equal correlations.
 
     With ``b`` other members whose mean correlation is ``ρ``:
-    ``b τ = (1 − r̄²)² + (b − 1) (ρ (1 − 2r̄²) − ½ r̄² (1 − 2r̄² − ρ²))``.
+    ``b v = (1 − r̄²)² + (b − 1) (ρ (1 − 2r̄²) − ½ r̄² (1 − 2r̄² − ρ²))``.
     """
     means = [side.mean_correlation(members) for side in sides]
     size = len(members)
     others = np.full(len(means[0]), size)
     others[members] -= 1
-    taus = []
+    variances = []
     for mean in means:
         within = np.full(len(mean), mean[members].mean())
         within[members] = (mean[members].sum() - 2 * mean[members]) / max(size - 2, 1)
         squared = mean**2
         covariance = within * (1 - 2 * squared) - squared * (1 - 2 * squared - within**2) / 2
-        taus.append(np.maximum((1 - squared) ** 2 + (others - 1) * covariance, 0) / others)
-    return Scores(np.arange(len(others)), *welch(means[0] - sum(means[1:]), taus, sides))
+        variances.append(np.maximum((1 - squared) ** 2 + (others - 1) * covariance, 0) / others)
+    return Scores(np.arange(len(others)), *welch(means[0] - sum(means[1:]), variances, sides))
 
 
 def classic_test(sides: Sequence[Side], members: np.ndarray, critical: np.ndarray) -> Scores:
@@ -83,15 +99,21 @@ def classic_test(sides: Sequence[Side], members: np.ndarray, critical: np.ndarra
 
 
 def welch(
-    difference: np.ndarray, taus: Sequence[np.ndarray], sides: Sequence[Side]
+    difference: np.ndarray, variances: Sequence[np.ndarray], sides: Sequence[Side]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """z-scores for the variances ``τ / (n − 3)``, and their upper tails in Student's t."""
+    """z-scores for the variances ``v / (n − 3)``, and their upper tails in Student's t."""
+    z, dof = _welch(difference, variances, sides)
+    return z, special.stdtr(dof, -z)
+
+
+def _welch(
+    difference: np.ndarray, variances: Sequence[np.ndarray], sides: Sequence[Side]
+) -> tuple[np.ndarray, np.ndarray]:
     variance = spread = 0.0
-    for side_tau, side in zip(taus, sides, strict=True):
-        part = (side_tau + MIN_TAU) / side.dof
+    for own, side in zip(variances, sides, strict=True):
+        part = (own + MIN_VARIANCE) / side.dof
         variance, spread = variance + part, spread + part**2 / side.dof
-    z = difference / np.sqrt(variance)
-    return z, special.stdtr(variance**2 / spread, -z)
+    return difference / np.sqrt(variance), np.square(variance) / spread
 
 
 TESTS: dict[str, Callable[[Sequence[Side], np.ndarray, np.ndarray], Scores]] = {

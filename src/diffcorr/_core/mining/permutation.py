@@ -2,187 +2,96 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from ..parallel import run_tasks
-from ..preparation import Group, least_detected
-from ..resampling import Design, Relabellings, child_seeds, permutation_pval
-from .regroup_kernels import gather, other_correlations, standardise
-from .search import search
-from .settings import Settings
-from .sides import HeldSide
-from .starts import MAX_GENES_TO_CACHE, NO_TABLE, Table, fisher_table
-from .subsample import at_most, subsample
+from ..resampling import Relabellings, child_seeds, permutation_pval
+from .exchange import Exchange, Shuffle
+from .families import evidence, maxima
+from .sample_exchange import SampleExchange
+from .schedule import Schedule
+from .settings import Candidate
 
-# Stopping at fewer null values above the best candidate would leave its p-value too coarse.
-_MIN_EXCEEDANCES = 5
+NullModel: TypeAlias = Exchange | SampleExchange | Shuffle
 
-
-@dataclass(frozen=True)
-class Draw:
-    """The genes that pass the filter under some labels, and the groups over those genes."""
-
-    genes: np.ndarray
-    sides: list[HeldSide]
-    #: Every gene's row for the swap starts, if it comes with the draw.
-    rows: Table = NO_TABLE
+# The paper's search needs the larger share of the level: what the scan finds, it finds clearly.
+_DCM_SHARES = {"dcm": 1, "scan": 0, "both": 2 / 3}
+_DCM_SHARE_OF_SAMPLES = 1 / 3
 
 
-@dataclass(frozen=True)
-class Exchange:
-    """Two groups' prepared values, from which any labelling's groups are built.
+class Permutations:
+    """The draws of one comparison, made as the rounds come to need them."""
 
-    It holds every gene that could pass the filter under some labelling, so that the observed
-    labels have no more genes to choose from than the others.
-    """
+    def __init__(self, model: NullModel, rng: np.random.Generator, n_jobs: int | None) -> None:
+        self._model, self._rng, self._n_jobs = model, rng, n_jobs
+        settings, draws = model.settings, model.relabellings
+        self._schedule = Schedule(settings, len(draws), draws.exhaustive)
+        self._share = _DCM_SHARES[settings.search]
+        if settings.search == "both" and isinstance(model, SampleExchange):
+            self._share = _DCM_SHARE_OF_SAMPLES
+        self._repeats = np.zeros(len(draws), bool)
+        if not isinstance(model, Shuffle) and model.labellings.design.joint is not None:
+            same = draws.in_group == model.labellings.design.in_group
+            self._repeats = same.all(axis=1) | (~same.any(axis=1) & (len(settings.signs) == 2))
+        self._seeds: list[int] = []
+        #: The families' maxima in the observed first round, and then in each draw.
+        self._table: list[np.ndarray] = []
 
-    genes: np.ndarray
-    values: list[np.ndarray]
-    #: The genes with ties at their minimum, and in which observations each is above it.
-    tied: np.ndarray
-    detected: np.ndarray
-    design: Design
-    relabellings: Relabellings
-    #: Each relabelling's sample sizes.
-    sizes: np.ndarray
-    #: The genes' products over all observations, where the swap starts cache their rows. A draw
-    #: then multiplies out only its smaller side, and gets the other by subtraction.
-    products: np.ndarray | None
+    def draw_for(self, observed: np.ndarray) -> None:
+        """Draw until the best candidate of a round, whose maxima are ``observed``, is decided."""
+        self._table = self._table or [observed]
+        if self._settled(observed):
+            return
+        self._seeds = self._seeds or child_seeds(self._rng, self._schedule.total)
+        tasks = list(enumerate(self._seeds))[len(self._table) - 1 :]
+        rows = run_tasks(_maxima, self._model, tasks, n_jobs=self._n_jobs, progress="Calibrating")
+        with closing(rows):
+            for (index, _), row in zip(tasks, rows, strict=False):
+                # Random starts must not break the tie of the observed labelling with itself.
+                self._table.append(self._table[0] if self._repeats[index] else row)
+                if self._settled(observed):
+                    return
 
-    @classmethod
-    def of(
-        cls, groups: Sequence[Group], design: Design, settings: Settings, rng: np.random.Generator
-    ) -> Exchange:
-        first, second = groups
-        needed = 2 * least_detected(min(first.n_obs, second.n_obs))
-        could_pass = first.n_detected + second.n_detected >= needed
-        genes = np.flatnonzero(first.finite & second.finite & could_pass)
-        kept = subsample(design, settings.max_obs, rng)
-        design = design.take(kept)
-        relabellings = design.relabellings(
-            settings.n_perms, rng, two_sided=len(settings.signs) == 2
-        )
-        # An enumeration is cut short like any other run of draws, so its order must be random.
-        relabellings = replace(relabellings, in_group=rng.permutation(relabellings.in_group))
-        tied = np.flatnonzero(np.any([g.n_detected[genes] < g.n_obs - 1 for g in groups], axis=0))
-        taken = [
-            g.take(rows, genes) for g, rows in zip(groups, _split(kept, first.n_obs), strict=True)
+    def tested(self, candidates: list[Candidate], observed: np.ndarray) -> list[Candidate]:
+        """A round's candidates with their evidence and p-values, from the draws made so far."""
+        if not candidates:
+            return []
+        table = np.array([observed, *self._table[1:]])
+        own = evidence(np.array([maxima([c]) for c in candidates]), table, self._share)
+        pvals = permutation_pval(own, evidence(table, table, self._share)[1:, None])
+        return [
+            replace(candidate, evidence=float(value), pval=float(pval))
+            for candidate, value, pval in zip(candidates, own, pvals, strict=True)
         ]
-        detected = np.vstack([_detected(group.take(genes=tied)) for group in taken])
-        values, sizes = [group.load() for group in taken], design.sizes(relabellings.in_group)
-        products = None
-        if settings.swaps and len(genes) <= MAX_GENES_TO_CACHE:
-            products = values[0] @ values[0].T + values[1] @ values[1].T
-        return cls(genes, values, tied, detected, design, relabellings, sizes, products)
 
-    def observed(self, usable: np.ndarray) -> Draw:
-        labels = self.design.in_group
-        genes, values = self._regroup(labels, usable[self.genes])
-        return Draw(self.genes[genes], list(map(HeldSide.of, values, self.design.sizes(labels))))
+    def largest_evidence(self) -> np.ndarray:
+        """That of the observed first round, and then of each draw."""
+        return evidence(np.array(self._table), np.array(self._table), self._share)
 
-    def draw(self, index: int, _: np.random.Generator) -> Draw:
-        every_gene = np.ones(len(self.genes), bool)
-        genes, values = self._regroup(self.relabellings.in_group[index], every_gene)
-        moments = [(standardise(part), part.shape[1]) for part in values]
-        sides = list(map(HeldSide, values, self.sizes[index]))
-        if self.products is None:
-            return Draw(self.genes[genes], sides)
-        smaller_first = slice(None, None, 1 if values[0].size <= values[1].size else -1)
-        known = sides[smaller_first][0].all_correlations()
-        smaller, larger = moments[smaller_first]
-        other = other_correlations(self.products, genes, known, *smaller, *larger)
-        rows = fisher_table([known, other][smaller_first], np.arange(len(genes)))
-        return Draw(self.genes[genes], sides, rows)
+    def in_force(self) -> Relabellings:
+        """The draws that bound the p-values: those that were made or, if none passed, could be."""
+        draws, made = self._model.relabellings, len(self._table) - 1
+        if self._model.settings.n_perms or draws.exhaustive or made < self._schedule.least:
+            return draws
+        return Relabellings(draws.in_group[:made], False, int(self._repeats[:made].sum()))
 
-    def _regroup(
-        self, in_group: np.ndarray, passes: np.ndarray
-    ) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The genes among ``passes`` that pass the filter, and their values on each side."""
-        chosen = in_group[self.design.unit]
-        observations = [np.flatnonzero(chosen), np.flatnonzero(~chosen)]
-        for rows in observations:
-            counts = self.detected[rows].sum(axis=0, dtype=np.int32)
-            passes[self.tied] &= counts >= least_detected(len(rows))
-        genes = np.flatnonzero(passes)
-        sides = [np.empty((len(genes), len(rows)), np.float32) for rows in observations]
-        for rows, values in zip(observations, sides, strict=True):
-            from_first, from_second = _split(rows, self.values[0].shape[1])
-            gather(self.values[0], genes, from_first, values, 0)
-            gather(self.values[1], genes, from_second, values, len(from_first))
-        return genes, sides
+    def _settled(self, observed: np.ndarray) -> bool:
+        n_draws = len(self._table) - 1
+        if not np.isfinite(observed).any():
+            return n_draws >= self._schedule.common
+        table = np.array([observed, *self._table[1:]])
+        values = evidence(table, table, self._share)
+        n_above = round(float(permutation_pval(values[0], values[1:])) * len(table)) - 1
+        return self._schedule.settled(n_draws, n_above)
 
 
-@dataclass(frozen=True)
-class Shuffle:
-    """One group's prepared values, of which a draw shuffles each gene within each sample."""
-
-    data: Draw
-    strata: np.ndarray
-    #: As many as there are draws; they move no unit.
-    relabellings: Relabellings
-
-    @classmethod
-    def of(cls, group: Group, settings: Settings, rng: np.random.Generator) -> Shuffle:
-        genes = np.flatnonzero(group.usable)
-        group = group.take(at_most(np.zeros(group.n_obs, int), settings.max_obs, rng), genes)
-        data = Draw(genes, [HeldSide.of(group.load(), group.n)])
-        draws = Relabellings(np.empty((settings.n_perms, 0), bool), exhaustive=False)
-        return cls(data, group.standardise.strata, draws)
-
-    def draw(self, _: int, rng: np.random.Generator) -> Draw:
-        values, strata = self.data.sides[0].values, np.unique(self.strata)
-        parts = [rng.permuted(values[:, self.strata == stratum], axis=1) for stratum in strata]
-        # Shuffling keeps each sample's mean, but gives back what the covariates took.
-        side = HeldSide(np.ascontiguousarray(np.hstack(parts)), len(self.strata) - len(strata) + 1)
-        return Draw(self.data.genes, [side])
-
-
-NullModel: TypeAlias = Exchange | Shuffle
-
-
-def null_evidence(
-    model: NullModel, best: float, settings: Settings, rng: np.random.Generator, n_jobs: int | None
-) -> np.ndarray:
-    """Each draw's largest evidence; the draws stop once ``best`` cannot be significant."""
-    n_draws = len(model.relabellings)
-    tasks = list(enumerate(child_seeds(rng, n_draws)))
-    null: list[float] = []
-    draws = run_tasks(
-        _best_of_draw, (model, settings), tasks, n_jobs=n_jobs, progress="Calibrating"
-    )
-    with closing(draws):
-        for evidence in draws:
-            null.append(evidence)
-            above = round(float(permutation_pval(best, np.array(null))) * (1 + len(null))) - 1
-            if above >= _MIN_EXCEEDANCES and (1 + above) / (1 + n_draws) > settings.max_pval:
-                break
-    return np.array(null)
-
-
-def _best_of_draw(shared: tuple[NullModel, Settings], task: tuple[int, int]) -> float:
-    (model, settings), (index, seed) = shared, task
+def _maxima(model: NullModel, task: tuple[int, int]) -> np.ndarray:
+    index, seed = task
     rng = np.random.default_rng(seed)
-    draw = model.draw(index, rng)
-    found = search(draw.sides, settings.for_genes(draw.genes), rng, 1, draw.rows)
-    return found[0].evidence if found else 0.0
-
-
-def _split(observations: np.ndarray, n_first: int) -> tuple[np.ndarray, np.ndarray]:
-    """Ordered positions among both groups' observations, as positions within each."""
-    cut = np.searchsorted(observations, n_first)
-    return observations[:cut], observations[cut:] - n_first
-
-
-def _detected(group: Group) -> np.ndarray:
-    if len(group.minimum) == 0:
-        return np.empty(group.matrix.shape, bool)
-    return np.vstack([tile for _, tile in group.matrix.map(_above, group.minimum)])
-
-
-def _above(minimum: np.ndarray, tile: np.ndarray, _: slice) -> np.ndarray:
-    return tile > minimum
+    if (draw := model.draw(index, rng)) is None:
+        return maxima([])
+    return draw.maxima(draw.candidates(model.settings, rng, 1, 1), model.settings)

@@ -68,3 +68,17 @@ def other_correlations(
             left = inverse * out[j] - share * (s_i * s[j] * r[j] + m_i * m[j])
             out[j] = (left - other_i * other_mean[j]) * a_i * a[j]
     return result
+
+
+@kernel
+def normal_scores(
+    values: np.ndarray, order: np.ndarray, by_twice_rank: np.ndarray, out: np.ndarray
+) -> None:
+    """Give each value the score of its mid-rank in its row; values within rounding are ties."""
+    for gene in range(len(values)):
+        row, ranked, low = values[gene], order[gene], 0
+        for high in range(1, len(row) + 1):
+            if high == len(row) or row[ranked[high]] - row[ranked[low]] > 1e-5:
+                for rank in range(low, high):
+                    out[gene, ranked[rank]] = by_twice_rank[low + high - 1]
+                low = high

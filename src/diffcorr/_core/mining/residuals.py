@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..matrix import Matrix, dense, in_row_chunks, is_dask
+from ..matrix import Matrix, dense
 from ..nuisance import Nuisance
 from ..parallel import single_threaded_blas
 from ..preparation import Standardiser, prepare
 from .factors import Factor
-from .sides import whole_side
+from .settings import Candidate
+from .sides import held_side
+from .stages import floating
 
 _ROWS_PER_STEP = 4096
 
@@ -31,20 +33,28 @@ class Removal:
     @classmethod
     def fit(
         cls,
-        matrix: Matrix,
+        rows: np.ndarray,
+        genes: np.ndarray,
+        values: Matrix,
         nuisance: Nuisance,
-        cliques: Sequence[np.ndarray],
+        cliques: Sequence[Candidate],
         most_held: int,
         rng: np.random.Generator,
     ) -> Removal:
-        """One factor for each clique in turn; members are positions among the matrix's genes."""
-        genes = np.unique(np.concatenate(cliques))
-        group = prepare(matrix.take(genes=genes), nuisance)
+        """One factor for each clique in turn; members are positions among ``genes``.
+
+        A factor's direction comes from at most ``most_held`` rows, and its size from all.
+        """
+        group, factors = prepare(values, nuisance), []
         with single_threaded_blas:
-            side = whole_side(group, most_held, rng)
-            for members in cliques:
-                side = side.without_factor(np.searchsorted(genes, members))
-        return cls(matrix.rows, matrix.genes[genes], group.standardise, side.factors)
+            side = held_side(group, most_held, rng)
+            for clique in cliques:
+                side = side.without_factor(clique.members, clique.arms)
+                factors.append(side.factors[-1])
+                if group.n_obs > most_held:
+                    covariances = group.reduce(_covariances, factors) / group.n_obs
+                    factors[-1] = factors[-1].with_covariances(covariances)
+        return cls(rows, genes, group.standardise, tuple(factors))
 
     def changes(self, values: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """What to add to ``values``, the genes of the group's observations at ``positions``."""
@@ -57,51 +67,40 @@ class Removal:
         return (after.T * shrinkage - before.T) * self.standardise.scale / gains
 
 
-def without_factors(source: Any, removals: Sequence[Removal]) -> Any:
-    """A new floating-point matrix of the kind of ``source``: dense, sparse or lazy."""
-    if not is_dask(source):
-        return _Subtraction(removals)(source, 0)
-    source = in_row_chunks(source)
-    starts = np.cumsum((0, *source.chunks[0]))
-    meta = source._meta.astype(_floating(source.dtype))
-    return source.map_blocks(_subtract_from_chunk, _Subtraction(removals), starts, meta=meta)
+@dataclass(frozen=True)
+class Subtraction:
+    """The :data:`.Stage` that applies removals, no two of which share a row."""
 
-
-class _Subtraction:
-    """Applies removals to a block of whole rows."""
-
-    def __init__(self, removals: Sequence[Removal]) -> None:
-        self._removals = removals
+    removals: Sequence[Removal]
 
     def __call__(self, block: Any, start: int) -> Any:
-        result = block.astype(_floating(block.dtype))
-        if len(self._removals) == 0:
-            return result
-        genes = self._removals[0].genes
-        columns = result[:, genes].tocsr() if sparse.issparse(block) else result[:, genes]
-        change = np.zeros(columns.shape, result.dtype)
-        for removal in self._removals:
+        result = block.astype(floating(block.dtype))
+        for removal in self.removals:
             low, high = np.searchsorted(removal.rows, [start, start + block.shape[0]])
-            for first in range(low, high, _ROWS_PER_STEP):
-                positions = np.arange(first, min(first + _ROWS_PER_STEP, high))
-                rows = removal.rows[positions] - start
-                with single_threaded_blas:
-                    change[rows] = removal.changes(dense(columns[rows]), positions)
-        if not sparse.issparse(block):
-            result[:, genes] += change
-            return result
-        narrow = sparse.csr_array(change)
-        indices = genes.astype(narrow.indices.dtype)[narrow.indices]
-        return result + type(block)(
-            sparse.csr_array((narrow.data, indices, narrow.indptr), block.shape)
-        )
+            if high > low:
+                result = _changed(result, removal, np.arange(low, high), start)
+        return result
 
 
-def _subtract_from_chunk(
-    block: Any, subtraction: _Subtraction, starts: np.ndarray, block_id: tuple[int, ...]
-) -> Any:
-    return subtraction(block, int(starts[block_id[0]]))
+def _changed(block: Any, removal: Removal, positions: np.ndarray, start: int) -> Any:
+    genes, rows = removal.genes, removal.rows[positions] - start
+    columns = block[:, genes].tocsr() if sparse.issparse(block) else block[:, genes]
+    change = np.zeros(columns.shape, block.dtype)
+    for first in range(0, len(rows), _ROWS_PER_STEP):
+        some = slice(first, first + _ROWS_PER_STEP)
+        with single_threaded_blas:
+            change[rows[some]] = removal.changes(dense(columns[rows[some]]), positions[some])
+    if not sparse.issparse(block):
+        block[:, genes] += change
+        return block
+    narrow = sparse.csr_array(change)
+    indices = genes.astype(narrow.indices.dtype)[narrow.indices]
+    return block + type(block)(sparse.csr_array((narrow.data, indices, narrow.indptr), block.shape))
 
 
-def _floating(dtype: np.dtype) -> np.dtype:
-    return np.result_type(dtype, np.float32)
+def _covariances(factors: Sequence[Factor], tile: np.ndarray, _: slice) -> np.ndarray:
+    """The sums of the last factor's members times its score, once the others are removed."""
+    for factor in factors[:-1]:
+        factor.remove(tile)
+    block = tile[factors[-1].members]
+    return block @ (factors[-1].weights @ block)

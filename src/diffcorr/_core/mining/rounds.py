@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..parallel import single_threaded_blas
 from ..preparation import Group, usable_in_all
-from ..resampling import Design, Relabellings, permutation_pval
+from ..resampling import Design, Relabellings
+from .draws import Draw, Pooled
+from .exchange import Exchange, Shuffle
 from .holdout import halves, held_out
-from .permutation import Exchange, NullModel, Shuffle, null_evidence
-from .search import NEARLY_SAME, by_evidence, search
-from .settings import Candidate, Settings
-from .sides import HeldSide, Side, whole_side
-from .update import confirm, converge
+from .labellings import Labellings
+from .permutation import NullModel, Permutations
+from .random_effects import RandomEffects
+from .refinement import is_new, refined, refined_on_all
+from .sample_exchange import Sampled, SampleExchange
+from .scan import view_of
+from .scan_members import with_members
+from .settings import DCM, Candidate, MiningSettings
+from .sides import HeldSide, Side, held_side
+from .update import confirm
+
+# A family's best set may fail to hold in the data as given, and must not hide the next ones.
+_SETS_PER_FAMILY = 2
 
 
 @dataclass(frozen=True)
@@ -27,124 +37,181 @@ class Mined:
     #: The last round's candidates, which were not significant.
     rejected: list[Candidate]
     calibration: str
-    #: The largest evidence of each draw that was made.
-    null: np.ndarray
-    relabellings: Relabellings | None
     #: How many observations of each group the search read.
     n_searched: list[int]
+    #: The largest evidence of the first round, and then of each draw that was made.
+    largest: np.ndarray
+    #: The draws that bound the p-values, of which the last may not have been needed.
+    relabellings: Relabellings | None = None
+    #: Whether the first draws were made whatever was found, so that other levels can share them.
+    among_levels: bool = False
 
+    @property
+    def null(self) -> np.ndarray:
+        return self.largest[1:]
 
-@dataclass(frozen=True)
-class _Views:
-    """The groups as each stage reads them; a stage that does not apply has none."""
+    @property
+    def n_draws(self) -> int:
+        return len(self.null)
 
-    search: Sequence[HeldSide]
-    holdout: Sequence[HeldSide] = field(default_factory=list)
-    refinement: Sequence[Side] = field(default_factory=list)
-
-    def without_factor(self, members: np.ndarray) -> _Views:
-        return _Views(
-            [side.without_factor(members) for side in self.search],
-            [side.without_factor(members) for side in self.holdout],
-            [side.without_factor(members) for side in self.refinement],
-        )
+    @property
+    def smallest_pval(self) -> float:
+        return np.nan if self.relabellings is None else self.relabellings.smallest_pval
 
 
 def mine_cliques(
     groups: Sequence[Group],
     design: Design | None,
-    settings: Settings,
+    settings: MiningSettings,
     rng: np.random.Generator,
     n_jobs: int | None,
 ) -> Mined:
     """Mine a group against its reference under ``design``, or one group with none."""
     with single_threaded_blas:
-        genes, original, model = _views(groups, design, settings, rng)
-        local = settings.for_genes(genes)
-        residual, null = original, np.empty(0)
-        cliques: list[Candidate] = []
-        rejected: list[Candidate] = []
-        while len(cliques) < settings.max_cliques:
-            if cliques:
-                residual = residual.without_factor(cliques[-1].members)
-            candidates = search(residual.search, local, rng, n_jobs)
-            if cliques:
-                confirmed = (confirm(c, original.search, local) for c in candidates)
-                candidates = by_evidence([c for c in confirmed if c and _is_new(c, cliques)])
-            elif model is not None and candidates:
-                null = null_evidence(model, candidates[0].evidence, settings, rng, n_jobs)
-            if model is not None:
-                candidates = [
-                    replace(c, pval=float(permutation_pval(c.evidence, null))) for c in candidates
-                ]
-            elif original.holdout:
-                candidates = held_out(candidates, [original.holdout, residual.holdout])
-            best = next((c for c in candidates if not c.pval > settings.max_pval), None)
-            if best is None:
-                rejected = candidates[: settings.max_cliques]
-                break
-            cliques.append(_refined(best, cliques, original, residual, local))
-    return Mined(
-        [replace(c, members=genes[c.members]) for c in cliques],
-        [replace(c, members=genes[c.members]) for c in rejected],
-        settings.calibration,
-        null,
-        None if model is None else model.relabellings,
-        [side.values.shape[1] for side in original.search],
+        if settings.calibration == "permutation":
+            genes, mined = _by_permutation(groups, design, settings, rng, n_jobs)
+        else:
+            genes, mined = _without_draws(groups, settings, rng, n_jobs)
+    return replace(
+        mined,
+        cliques=[_placed(candidate, genes) for candidate in mined.cliques],
+        rejected=[_placed(c, genes) for c in mined.rejected[: settings.max_cliques]],
     )
 
 
-def _views(
-    groups: Sequence[Group], design: Design | None, settings: Settings, rng: np.random.Generator
-) -> tuple[np.ndarray, _Views, NullModel | None]:
-    """The genes searched, the data over them, and the source of null draws."""
-    usable = usable_in_all(groups)
-    if settings.calibration == "permutation":
-        if design is None:
-            shuffle = Shuffle.of(groups[0], settings, rng)
-            return shuffle.data.genes, _Views(shuffle.data.sides), shuffle
-        exchange = Exchange.of(groups, design, settings, rng)
-        observed = exchange.observed(usable)
-        return observed.genes, _Views(observed.sides), exchange
-    genes = np.flatnonzero(usable)
-    most_held = settings.max_obs * (2 if settings.calibration == "split" else 1)
-    whole = [whole_side(group.take(genes=genes), most_held, rng) for group in groups]
-    held = [side.held for side in whole]
-    if settings.calibration == "split":
-        first, second = zip(*(halves(side, rng) for side in held), strict=True)
-        return genes, _Views(first, second, whole), None
-    streamed = any(side.held is not side for side in whole)
-    return genes, _Views(held, refinement=whole if streamed else []), None
+def _by_permutation(
+    groups: Sequence[Group],
+    design: Design | None,
+    settings: MiningSettings,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+) -> tuple[np.ndarray, Mined]:
+    model, data, n_searched = _null_model(groups, design, settings, rng)
+    draws, genes, original = Permutations(model, rng, n_jobs), data.draw.genes, data.draw.sides
+    cliques: list[Candidate] = []
+    rounds: list[tuple[list[Candidate], np.ndarray]] = []
+    while len(cliques) < settings.max_cliques:
+        if cliques:
+            data = data.without_factor(cliques[-1], settings)
+        candidates = _candidates(data.draw, original, cliques, settings, rng, n_jobs)
+        rounds.append((candidates, observed := data.draw.maxima(candidates, settings)))
+        draws.draw_for(observed)
+        if (best := _best(draws.tested(candidates, observed), settings)) is None:
+            break
+        cliques.append(best)
+    # A later round may have made more draws, and all p-values are read off all of them.
+    passed: list[Candidate] = []
+    rejected: list[Candidate] = []
+    for number, (candidates, observed) in enumerate(rounds):
+        own = _best(draws.tested(cliques[number : number + 1], observed), settings)
+        if own is None:
+            rejected = sorted(draws.tested(candidates, observed), key=lambda c: -c.evidence)
+            rejected = _apart([c for c in rejected if c.pval > settings.max_pval])
+            break
+        passed.append(own)
+    largest, in_force = draws.largest_evidence(), draws.in_force()
+    return genes, Mined(
+        passed, rejected, "permutation", n_searched, largest, in_force, settings.among_levels
+    )
 
 
-def _refined(
-    tested: Candidate,
+def _null_model(
+    groups: Sequence[Group],
+    design: Design | None,
+    settings: MiningSettings,
+    rng: np.random.Generator,
+) -> tuple[NullModel, Pooled | Sampled, list[int]]:
+    """The source of draws, the observed data, and how many observations of each group they hold."""
+    if design is None:
+        shuffle = Shuffle.of(groups[0], settings, rng)
+        return shuffle, shuffle.data, [len(shuffle.strata)]
+    labellings, taken = Labellings.of(groups, design, settings, rng)
+    model: Exchange | SampleExchange
+    if design.random_effects and RandomEffects.of(labellings.design).suits(labellings.design):
+        model = SampleExchange.of(labellings, taken, settings, rng)
+    else:
+        model = Exchange.of(labellings, taken, settings)
+    return model, model.observed(usable_in_all(groups)), [group.n_obs for group in taken]
+
+
+def _without_draws(
+    groups: Sequence[Group], settings: MiningSettings, rng: np.random.Generator, n_jobs: int | None
+) -> tuple[np.ndarray, Mined]:
+    """Calibrated on a held-out half, or not at all."""
+    genes, split = np.flatnonzero(usable_in_all(groups)), settings.calibration == "split"
+    groups = [group.take(genes=genes) for group in groups]
+    whole = [held_side(group, settings.max_obs * (1 + split), rng) for group in groups]
+    searched: Sequence[HeldSide] = whole
+    holdout: Sequence[HeldSide] = []
+    if split:
+        searched, holdout = zip(*(halves(side, rng) for side in whole), strict=True)
+    data, local = Pooled(searched, Draw.of(genes, searched, settings)), settings.for_genes(genes)
+    left, holdout_left = whole, holdout
+    cliques: list[Candidate] = []
+    rejected: list[Candidate] = []
+    while len(cliques) < settings.max_cliques:
+        if cliques:
+            data = data.without_factor(last := cliques[-1], settings)
+            holdout_left = [side.without_factor(last.members, last.arms) for side in holdout_left]
+            left = [side.without_factor(last.members, last.arms) for side in left if split]
+        candidates = _candidates(data.draw, searched, cliques, settings, rng, n_jobs)
+        candidates = _apart([c.with_top_z() for c in candidates])
+        if split:
+            candidates = held_out(candidates, [holdout, holdout_left])
+        if (best := _best(candidates, settings)) is None:
+            rejected = sorted(candidates, key=lambda candidate: -candidate.evidence)
+            break
+        cliques.append(refined(best, cliques, whole, left, local) if split else best)
+    if any(side.values.shape[1] < group.n_obs for side, group in zip(whole, groups, strict=True)):
+        cliques = refined_on_all(cliques, groups, whole, local)
+    n_searched = [side.values.shape[1] for side in searched]
+    return genes, Mined(cliques, rejected, settings.calibration, n_searched, np.zeros(1))
+
+
+def _candidates(
+    draw: Draw,
+    original: Sequence[Side],
     earlier: list[Candidate],
-    original: _Views,
-    residual: _Views,
-    settings: Settings,
-) -> Candidate:
-    """The candidate updated on all observations, unless that leads away from what was tested."""
-    if not residual.refinement:
-        return tested
-    refined = converge(residual.refinement, tested.members, tested.sign, settings)
-    if refined and earlier:
-        refined = confirm(refined, original.refinement, settings)
-    if (
-        not refined
-        or not _is_new(refined, earlier)
-        or 2 * _shared(refined, tested) < len(tested.members)
-    ):
-        return tested
-    return replace(refined, pval=tested.pval, z_holdout=tested.z_holdout)
+    settings: MiningSettings,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+) -> list[Candidate]:
+    """A round's sets with their members, as far as they are new and the original data agree."""
+    data, kept = [draw.sides, original] if earlier else [original], []
+    for found in draw.candidates(settings, rng, n_jobs, _SETS_PER_FAMILY):
+        candidate: Candidate | None = found
+        if found.family != DCM:
+            candidate = with_members(found, draw.views[view_of(found.family)], data, settings)
+            if candidate and any(
+                2 * candidate.n_shared(c) > len(candidate.members) for c in earlier
+            ):
+                continue
+        elif earlier:
+            candidate = confirm(found, original, settings)
+            candidate = candidate and draw.judged(candidate)
+        if candidate and is_new(candidate, earlier):
+            kept.append(candidate)
+    return kept
 
 
-def _is_new(candidate: Candidate, earlier: list[Candidate]) -> bool:
-    return all(
-        _shared(candidate, other) < NEARLY_SAME * len(np.union1d(candidate.members, other.members))
-        for other in earlier
-    )
+def _best(candidates: list[Candidate], settings: MiningSettings) -> Candidate | None:
+    """The paper's search goes first, since each of its members is significant on its own."""
+    passed = [candidate for candidate in candidates if not candidate.pval > settings.max_pval]
+    return min(passed, key=lambda c: (c.family != DCM, -c.evidence), default=None)
 
 
-def _shared(first: Candidate, second: Candidate) -> int:
-    return len(np.intersect1d(first.members, second.members, assume_unique=True))
+def _apart(candidates: list[Candidate]) -> list[Candidate]:
+    """Without the scan's sets that are much like an earlier one of the scan."""
+    kept: list[Candidate] = []
+    for candidate in candidates:
+        if candidate.family == DCM or is_new(candidate, [c for c in kept if c.family != DCM], 0.5):
+            kept.append(candidate)
+    return kept
+
+
+def _placed(candidate: Candidate, genes: np.ndarray) -> Candidate:
+    """With positions among the groups' genes, and with the larger arm as the positive one."""
+    arms = candidate.arms
+    if arms is not None and (arms.sum(), arms[0]) < (0, 0):
+        arms = -arms
+    return replace(candidate, members=genes[candidate.members], arms=arms, pval_adj=candidate.pval)

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..parallel import run_tasks
 from ..resampling import child_seeds
-from .settings import Candidate, Settings
-from .sides import HeldSide
-from .starts import NO_TABLE, Table, cached_rows, spectral_starts, swap_starts
+from .settings import Candidate, MiningSettings
+from .sides import Side
+from .starts import NO_TABLE, Table, spectral_starts, swap_starts
 from .update import converge
 
 #: Sets whose intersection is this share of their union count as the same.
@@ -44,46 +44,40 @@ class Trail:
 
 
 def search(
-    sides: Sequence[HeldSide],
-    settings: Settings,
+    sides: Sequence[Side],
+    settings: MiningSettings,
     rng: np.random.Generator,
     n_jobs: int | None,
     rows: Table = NO_TABLE,
 ) -> list[Candidate]:
     """The distinct sets at which the starts settle, by falling evidence.
 
-    ``rows`` is the result of :func:`.cached_rows`, where the caller has a faster way to it.
+    ``rows`` is the result of :func:`.cached_rows`, or any other table of all genes' differences.
     """
-    n_genes = len(sides[0].values)
+    n_genes = len(sides[0].held.values)
     if n_genes < settings.min_size:
         return []
-    if settings.swaps and rows is NO_TABLE:
-        rows = cached_rows(sides, n_jobs)
     if settings.init is None:
-        starts = spectral_starts(sides, _start_size(settings, n_genes), rng)
+        starts = spectral_starts(sides, _start_size(settings, n_genes), rng, rows)
     else:
         start = np.flatnonzero(settings.init)
         starts = dict.fromkeys(settings.signs, [start] if len(start) > 1 else [])
     seeds = child_seeds(rng, len(settings.signs))
     tasks = [(sign, starts[sign], seed) for sign, seed in zip(settings.signs, seeds, strict=True)]
     found = run_tasks(_search_direction, (sides, settings, rows), tasks, n_jobs=n_jobs, local=True)
-    return by_evidence([candidate for candidates in found for candidate in candidates])
+    return sorted((c for candidates in found for c in candidates), key=lambda c: -c.evidence)
 
 
-def by_evidence(candidates: list[Candidate]) -> list[Candidate]:
-    return sorted(candidates, key=lambda candidate: -candidate.evidence)
-
-
-def _start_size(settings: Settings, n_genes: int) -> int:
+def _start_size(settings: MiningSettings, n_genes: int) -> int:
     return min(settings.init_size, max(2, n_genes // 2))
 
 
 def _search_direction(
-    shared: tuple[Sequence[HeldSide], Settings, Table],
+    shared: tuple[Sequence[Side], MiningSettings, Table],
     task: tuple[int, list[np.ndarray], int],
 ) -> list[Candidate]:
     (sides, settings, rows), (sign, starts, seed) = shared, task
-    n_genes = len(sides[0].values)
+    n_genes = len(sides[0].held.values)
     if settings.swaps:
         size, rng = _start_size(settings, n_genes), np.random.default_rng(seed)
         starts = swap_starts(sides, rows, sign, size, settings.n_starts, rng) + starts

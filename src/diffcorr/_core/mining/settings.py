@@ -9,11 +9,16 @@ import numpy as np
 #: The signs that each direction searches: 1 for higher in the group, -1 in the reference.
 SIGNS = {"both": (1, -1), "up": (1,), "down": (-1,)}
 
+SEARCHES = ("both", "dcm", "scan")
+
+#: The family of the paper's search. Those of the scan follow it.
+DCM = 0
+
 _N_TOP_MEMBERS = 10
 
 
 @dataclass(frozen=True)
-class Settings:
+class MiningSettings:
     """The options of :func:`diffcorr.tl.mine`."""
 
     direction: str
@@ -28,9 +33,14 @@ class Settings:
     fdr: str
     test: str
     calibration: str
-    n_perms: int
+    #: ``None`` leaves the number of draws to :class:`.Schedule`.
+    n_perms: int | None
     max_pval: float
     max_obs: int
+    search: str = "dcm"
+    anticorrelated: bool = False
+    #: Whether this is one of several levels, which must all make the same first draws.
+    among_levels: bool = False
 
     @property
     def signs(self) -> tuple[int, ...]:
@@ -39,9 +49,9 @@ class Settings:
     @property
     def swaps(self) -> bool:
         """Whether any start comes from greedy swaps."""
-        return self.init is None and self.n_starts > 0
+        return self.search != "scan" and self.init is None and self.n_starts > 0
 
-    def for_genes(self, genes: np.ndarray) -> Settings:
+    def for_genes(self, genes: np.ndarray) -> MiningSettings:
         """The same settings for data cut down to ``genes``."""
         return self if self.init is None else replace(self, init=self.init[genes])
 
@@ -59,8 +69,28 @@ class Candidate:
     ended: str
     pval: float = np.nan
     z_holdout: float = np.nan
+    #: The p-value over all levels, where there are several.
+    pval_adj: float = np.nan
+    #: Each member's sign, 1 or -1; ``None`` if all are 1.
+    arms: np.ndarray | None = None
+    #: The part of the search that found it, and its test statistic there.
+    family: int = DCM
+    statistic: float = np.nan
+    #: The statistic on the scale that all families share.
+    evidence: float = np.nan
 
     @property
-    def evidence(self) -> float:
-        """The sum of the ten largest z-scores, over ten."""
-        return float(np.sort(self.z)[-_N_TOP_MEMBERS:].sum() / _N_TOP_MEMBERS)
+    def found_by(self) -> str:
+        return "dcm" if self.family == DCM else "scan"
+
+    @property
+    def member_signs(self) -> np.ndarray:
+        return np.ones(len(self.members), np.float32) if self.arms is None else self.arms
+
+    def with_top_z(self) -> Candidate:
+        """With the sum of its ten largest z-scores, over ten, as its statistic and evidence."""
+        top = float(np.sort(self.z)[-_N_TOP_MEMBERS:].sum() / _N_TOP_MEMBERS)
+        return replace(self, statistic=top, evidence=top)
+
+    def n_shared(self, other: Candidate) -> int:
+        return len(np.intersect1d(self.members, other.members, assume_unique=True))

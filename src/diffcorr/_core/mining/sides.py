@@ -1,7 +1,8 @@
-"""One group's prepared data as the search reads it: held in memory, or streamed from its source."""
+"""One group's prepared data as the search reads it: its values, or their correlations."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -10,6 +11,7 @@ import numpy as np
 from ..preparation import Group
 from .factors import Factor, fit_factor
 from .regroup_kernels import standardise
+from .scan_kernels import signed_sums
 
 _MAX_VALUES_TO_TRANSPOSE = 2**22
 _MAX_OBS_TO_TRANSPOSE = 256
@@ -70,72 +72,89 @@ class HeldSide:
         return mean
 
     def take(self, genes: np.ndarray) -> HeldSide:
-        """Fewer genes of data from which nothing was removed."""
+        """Fewer genes, without the record of what was removed."""
         return HeldSide(self.values[genes], self.n)
 
-    def without_factor(self, members: np.ndarray) -> HeldSide:
+    def turned(self, signs: np.ndarray) -> HeldSide:
+        """Each gene times its sign."""
+        return HeldSide(self.values * signs[:, None], self.n)
+
+    def without_factor(self, members: np.ndarray, arms: np.ndarray | None = None) -> HeldSide:
         """The residual data once one factor of ``members`` is removed."""
-        factor = fit_factor(self.values, members)
+        factor = fit_factor(self.values, members, arms)
         values = self.values.copy()
         factor.remove(values)
         return HeldSide(values, self.n, (*self.factors, factor))
 
 
 @dataclass(frozen=True)
-class StreamedSide:
-    """A group too large to hold; the methods are those of :class:`HeldSide`.
+class SummedSide:
+    """A group known by its correlation matrix; the methods are those of :class:`HeldSide`.
 
     Correlations are sums over all its observations. The variance of one observation's
-    contribution, and a factor's direction, need no such precision and come from ``held``, a
-    random subsample.
+    contribution needs no such precision, and comes from ``held``, a subsample.
     """
 
-    group: Group
+    #: ``R`` is the sum of these multiples of matrices, which sides may share.
+    terms: tuple[tuple[float, np.ndarray], ...]
     held: HeldSide
-    factors: tuple[Factor, ...] = ()
+    n: float
+    signs: np.ndarray | None = None
 
     @property
     def dof(self) -> float:
-        return self.group.n - 3
+        return max(self.n - 3, 1.0)
 
     def correlate(self, weights: np.ndarray) -> np.ndarray:
-        weights = weights.astype(np.float64)
-        for factor in reversed(self.factors):
-            factor.pull_back(weights)
-        products = self.group.correlate(weights)
-        for factor in self.factors:
-            factor.remove(products)
-        return products
+        used = np.flatnonzero(weights.any(axis=1))
+        return self.correlations(used).T @ weights[used]
 
     def correlations(self, genes: np.ndarray) -> np.ndarray:
-        rows = self.correlate(np.arange(len(self.held.values))[:, None] == genes).T
-        return np.ascontiguousarray(rows, dtype=np.float32)
+        rows: np.ndarray = np.sum([share * matrix[genes] for share, matrix in self.terms], axis=0)
+        return rows if self.signs is None else rows * self.signs * self.signs[genes, None]
 
     def mean_correlation(self, members: np.ndarray) -> np.ndarray:
-        is_member = self._over_all_genes(members, 1.0)
-        return ((self.correlate(is_member) - is_member) / (len(members) - is_member)).ravel()
+        signs = np.ones(len(self.held.values), np.float32) if self.signs is None else self.signs
+        total = np.zeros(len(signs))
+        for share, matrix in self.terms:
+            total += share * signs * signed_sums(matrix, members[None], signs[members][None])[0]
+            total[members] -= share * matrix[members, members]
+        mean = total / len(members)
+        mean[members] = total[members] / (len(members) - 1)
+        return mean
 
-    def take(self, genes: np.ndarray) -> StreamedSide:
-        return StreamedSide(self.group.take(genes=genes), self.held.take(genes))
+    def take(self, genes: np.ndarray) -> SummedSide:
+        terms = tuple((share, matrix[np.ix_(genes, genes)]) for share, matrix in self.terms)
+        signs = None if self.signs is None else self.signs[genes]
+        return SummedSide(terms, self.held.take(genes), self.n, signs)
 
-    def without_factor(self, members: np.ndarray) -> StreamedSide:
-        held = self.held.without_factor(members)
+    def turned(self, signs: np.ndarray) -> SummedSide:
+        return SummedSide(self.terms, self.held.turned(signs), self.n, signs)
+
+    def without_factor(self, members: np.ndarray, arms: np.ndarray | None = None) -> SummedSide:
+        held, matrix = self.held.without_factor(members, arms), self.matrix()
         factor = held.factors[-1]
-        covariances = self.correlate(self._over_all_genes(members, factor.weights))[members, 0]
-        return StreamedSide(self.group, held, (*self.factors, factor.with_covariances(covariances)))
+        factor = factor.with_covariances(matrix[np.ix_(members, members)] @ factor.weights)
+        factor.remove(matrix)
+        factor.remove(matrix.T)
+        return SummedSide(((1.0, matrix),), held, self.n)
 
-    def _over_all_genes(self, members: np.ndarray, weights: np.ndarray | float) -> np.ndarray:
-        column = np.zeros((len(self.held.values), 1))
-        column[members, 0] = weights
-        return column
-
-
-Side: TypeAlias = HeldSide | StreamedSide
+    def matrix(self) -> np.ndarray:
+        """A copy of ``R``."""
+        return self.correlations(np.arange(len(self.held.values)))
 
 
-def whole_side(group: Group, most_held: int, rng: np.random.Generator) -> Side:
-    """All of ``group``: held if it has at most ``most_held`` observations, else streamed."""
-    if group.n_obs <= most_held:
+Side: TypeAlias = HeldSide | SummedSide
+
+
+def turned(sides: Sequence[Side], signs: np.ndarray | None) -> Sequence[Side]:
+    """The sides with each gene times its sign, if there are signs."""
+    return sides if signs is None else [side.turned(signs) for side in sides]
+
+
+def held_side(group: Group, most: int, rng: np.random.Generator) -> HeldSide:
+    """All of ``group`` if it has at most ``most`` observations, else so many at random."""
+    if group.n_obs <= most:
         return HeldSide(group.load(), group.n)
-    sample = group.take(np.sort(rng.choice(group.n_obs, most_held, replace=False)))
-    return StreamedSide(group, HeldSide.of(sample.load(), sample.n))
+    sample = group.take(np.sort(rng.choice(group.n_obs, most, replace=False)))
+    return HeldSide.of(sample.load(), sample.n)

@@ -7,9 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..parallel import run_tasks
-from .fisher_kernels import fisher_difference, swap_to_local_maximum
-from .sides import HeldSide
+from .fisher_kernels import best_swap, fisher_difference, swap_to_local_maximum
+from .sides import HeldSide, Side
 
 #: Rows of ``atanh R¹ − atanh R²``, and the largest size in each.
 Table: TypeAlias = tuple[np.ndarray, np.ndarray]
@@ -17,19 +16,19 @@ Table: TypeAlias = tuple[np.ndarray, np.ndarray]
 NO_TABLE: Table = (np.empty((0, 0), np.float32), np.empty(0))
 
 # The swaps ask for about 1,500 rows. With few genes, one symmetric product makes all of them
-# faster, in a cache of at most 25 MB; with more, each row is computed when it is needed.
+# faster, in a cache of at most 25 MB; with more, the swaps go by shortlists.
 MAX_GENES_TO_CACHE = 2500
+_SHORTLIST, _N_ROUGH_SHORTLISTS = 64, 4
 _N_EIGENVECTORS = 3
 _KRYLOV_WIDTH, _KRYLOV_DEPTH = 8, 5
 
 
-def cached_rows(sides: Sequence[HeldSide], n_jobs: int | None) -> Table:
+def cached_rows(sides: Sequence[HeldSide]) -> Table:
     """Every gene's row if there are few genes, and else none."""
     n_genes = len(sides[0].values)
     if n_genes > MAX_GENES_TO_CACHE:
         return NO_TABLE
-    matrices = list(run_tasks(_all_correlations, None, sides, n_jobs=n_jobs, local=True))
-    return fisher_table(matrices, np.arange(n_genes))
+    return fisher_table([side.all_correlations() for side in sides], np.arange(n_genes))
 
 
 def fisher_table(correlations: list[np.ndarray], genes: np.ndarray) -> Table:
@@ -41,7 +40,7 @@ def fisher_table(correlations: list[np.ndarray], genes: np.ndarray) -> Table:
 
 
 def swap_starts(
-    sides: Sequence[HeldSide],
+    sides: Sequence[Side],
     cached: Table,
     sign: int,
     size: int,
@@ -49,28 +48,79 @@ def swap_starts(
     rng: np.random.Generator,
 ) -> list[np.ndarray]:
     """Up to ``count`` disjoint sets, each a local maximum of ``sign · Σ (atanh r¹ − atanh r²)``."""
-    is_open = np.ones(len(sides[0].values), bool)
-    data = [np.empty((0, 0), np.float32)] * 2
-    if cached is NO_TABLE:
-        data[: len(sides)] = [side.by_observation for side in sides]
+    is_open = np.ones(len(sides[0].held.values), bool)
     starts = []
     for _ in range(min(count, len(is_open) // size)):
         members = rng.choice(np.flatnonzero(is_open), size, replace=False)
         is_open[members] = False
         if cached is NO_TABLE:
-            table = fisher_table([side.correlations(members) for side in sides], members)
+            _swap_in_shortlists([side.held for side in sides], sign, members, is_open)
         else:
-            table = (cached[0][members], cached[1][members])
-        swap_to_local_maximum(data[0], data[1], cached, table, float(sign), members, is_open)
+            swap_to_local_maximum(*cached, float(sign), members, is_open)
         starts.append(np.sort(members))
     return starts
 
 
+def _swap_in_shortlists(
+    sides: Sequence[HeldSide], sign: int, members: np.ndarray, is_open: np.ndarray
+) -> None:
+    """As :func:`.swap_to_local_maximum`, with no table of all genes.
+
+    Most swaps are made among the few genes that are nearest to entering, which are first picked by
+    their plain difference in correlation. The members' whole rows then show if any swap is left.
+    """
+    for _ in range(_N_ROUGH_SHORTLISTS):
+        sums = [
+            side.values[members].mean(axis=0) @ side.by_observation / side.values.shape[1]
+            for side in sides
+        ]
+        _swap_among(
+            sides, sign, members, is_open, _nearest(sign * (sums[0] - sum(sums[1:])), is_open)
+        )
+    rows, bounds = fisher_table([side.correlations(members) for side in sides], members)
+    places = np.arange(len(members))
+    while True:
+        scores = sign * rows.sum(axis=0).astype(np.float64)
+        _, entering = best_swap(rows, places, bounds, float(sign), members, scores, is_open)
+        if entering < 0:
+            return
+        before = members.copy()
+        _swap_among(sides, sign, members, is_open, np.union1d(_nearest(scores, is_open), entering))
+        changed = np.flatnonzero(members != before)
+        if len(changed) == 0:  # The gain was rounding error.
+            return
+        new = members[changed]
+        rows[changed], bounds[changed] = fisher_table(
+            [side.correlations(new) for side in sides], new
+        )
+
+
+def _nearest(scores: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+    genes = _largest(np.where(is_open, scores, -np.inf), min(_SHORTLIST, len(scores)))
+    return genes[is_open[genes]]
+
+
+def _swap_among(
+    sides: Sequence[HeldSide],
+    sign: int,
+    members: np.ndarray,
+    is_open: np.ndarray,
+    others: np.ndarray,
+) -> None:
+    genes = np.append(members, others)
+    blocks = [side.values[genes] for side in sides]
+    matrices = [block @ (block.T / np.float32(block.shape[1])) for block in blocks]
+    local, free = np.arange(len(members)), is_open[genes]
+    table, bounds = fisher_table(matrices, np.arange(len(genes)))
+    swap_to_local_maximum((table + table.T) / np.float32(2), bounds, float(sign), local, free)
+    members[:], is_open[genes] = genes[local], free
+
+
 def spectral_starts(
-    sides: Sequence[HeldSide], size: int, rng: np.random.Generator
+    sides: Sequence[Side], size: int, rng: np.random.Generator, rows: Table = NO_TABLE
 ) -> dict[int, list[np.ndarray]]:
     """For each direction, the genes at both ends of the leading eigenvectors of ``R¹ − R²``."""
-    vectors = outer_eigenvectors(sides, rng)
+    vectors = outer_eigenvectors(sides, rng, rows)
     leading = {1: vectors[::-1][:_N_EIGENVECTORS], -1: vectors[:_N_EIGENVECTORS]}
     return {
         sign: [_largest(end * vector, size) for vector in chosen for end in (1, -1)]
@@ -78,21 +128,26 @@ def spectral_starts(
     }
 
 
-def outer_eigenvectors(sides: Sequence[HeldSide], rng: np.random.Generator) -> np.ndarray:
+def outer_eigenvectors(
+    sides: Sequence[Side], rng: np.random.Generator, rows: Table = NO_TABLE
+) -> np.ndarray:
     """Ritz vectors of ``R¹ − R²`` as rows, by rising value; those at the two ends are accurate.
 
     A few steps of block Lanczos read the data a few times, where ARPACK would read it a hundred
     times to reach a precision that a start has no use for.
     """
-    n_genes = len(sides[0].values)
+    n_genes = len(sides[0].held.values)
     block = rng.standard_normal((n_genes, _KRYLOV_WIDTH), np.float32)
     basis = images = np.empty((n_genes, 0), np.float32)
     for _ in range(_KRYLOV_DEPTH):
         for _ in range(2):
             block = _orthonormal(block - basis @ (basis.T @ block))
         basis = np.hstack([basis, block])
-        products = [side.correlate(block) for side in sides]
-        block = products[0] - sum(products[1:])
+        if isinstance(sides[0], HeldSide):
+            products = [side.correlate(block) for side in sides]
+            block = products[0] - sum(products[1:])
+        else:  # Sides that are sums come with their difference.
+            block = (block.T @ rows[0]).T
         images = np.hstack([images, block])
     projected = (basis.T @ images).astype(np.float64)
     return np.linalg.eigh(projected + projected.T)[1].T.astype(np.float32) @ basis.T
@@ -103,10 +158,6 @@ def _orthonormal(block: np.ndarray) -> np.ndarray:
     strength, directions = np.linalg.eigh((block.T @ block).astype(np.float64))
     kept = strength > max(1e-6 * strength.max(initial=0), 1e-8)
     return block @ (directions[:, kept] / np.sqrt(strength[kept])).astype(np.float32)
-
-
-def _all_correlations(_: None, side: HeldSide) -> np.ndarray:
-    return side.all_correlations()
 
 
 def _largest(values: np.ndarray, count: int) -> np.ndarray:

@@ -34,6 +34,11 @@ def subsample(design: Design, max_obs: int, rng: np.random.Generator) -> np.ndar
 
 def at_most(labels: np.ndarray, limit: int, rng: np.random.Generator) -> np.ndarray:
     """The positions of at most ``limit`` random observations of each label, in order."""
-    order = np.lexsort((rng.random(len(labels)), labels))
-    rank = np.arange(len(labels)) - np.searchsorted(labels[order], labels[order])
-    return np.sort(order[rank < limit])
+    return np.flatnonzero(ranks_within(labels, rng) < limit)
+
+
+def ranks_within(labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each observation's place in a random order of those with its label."""
+    order, ranks = np.lexsort((rng.random(len(labels)), labels)), np.empty(len(labels), int)
+    ranks[order] = np.arange(len(labels)) - np.searchsorted(labels[order], labels[order])
+    return ranks

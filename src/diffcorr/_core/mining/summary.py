@@ -22,12 +22,15 @@ class SetSummary:
     top_obs_share: float
 
 
-def summarise(group: Group, gene_sets: Sequence[np.ndarray]) -> list[SetSummary]:
-    """Summarise sets of the group's genes, each given by ordered positions."""
+def summarise(
+    group: Group, gene_sets: Sequence[np.ndarray], signs: Sequence[np.ndarray] | None = None
+) -> list[SetSummary]:
+    """Summarise sets of the group's genes, each given by ordered positions and any ``signs``."""
     if not gene_sets:
         return []
     genes = np.unique(np.concatenate(gene_sets))
-    local = [np.searchsorted(genes, members) for members in gene_sets]
+    signs = signs or [np.ones(len(members)) for members in gene_sets]
+    local = [(np.searchsorted(genes, m), own) for m, own in zip(gene_sets, signs, strict=True)]
     summaries = []
     for products, top in group.take(genes=genes).reduce(_sums, local, _combine):
         share = top.sum() / products.sum() if products.sum() > top.sum() > 0 else 1.0
@@ -35,10 +38,10 @@ def summarise(group: Group, gene_sets: Sequence[np.ndarray]) -> list[SetSummary]
     return summaries
 
 
-def _sums(gene_sets: list[np.ndarray], tile: np.ndarray, _: slice) -> _Sums:
+def _sums(gene_sets: list[tuple[np.ndarray, np.ndarray]], tile: np.ndarray, _: slice) -> _Sums:
     sums = []
-    for members in gene_sets:
-        block = tile[members].astype(np.float64)
+    for members, signs in gene_sets:
+        block = tile[members] * signs[:, None].astype(np.float64)
         products = block * (block.sum(axis=0) - block)
         sums.append((products.sum(axis=1), _top(products.sum(axis=0))))
     return sums

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from diffcorr._core.matrix import Matrix
-from diffcorr._core.mining.permutation import Exchange
+from diffcorr._core.mining.exchange import Exchange
+from diffcorr._core.mining.labellings import Labellings
 from diffcorr._core.nuisance import Nuisance
 from diffcorr._core.preparation import prepare
 from diffcorr._core.resampling import Design
@@ -18,9 +19,9 @@ def test_a_draws_rows_by_subtraction_equal_those_of_its_values(skewed_side, sett
         prepare(Matrix.whole(np.maximum(skewed_side(n, 40, seed).values.T, floors)), nuisance)
         for seed, (n, nuisance) in enumerate(zip(sizes, nuisances, strict=True))
     ]
-    exchange = Exchange.of(groups, Design.of(*nuisances), settings, rng)
+    exchange = Exchange.of(*Labellings.of(groups, Design.of(*nuisances), settings, rng), settings)
     draws = [exchange.draw(index, rng) for index in range(5)]
-    assert any(len(draw.genes) < len(exchange.genes) for draw in draws)
+    assert any(len(draw.genes) < len(exchange.labellings.genes) for draw in draws)
     for draw in draws:
         first, second = (np.corrcoef(s.values) - np.eye(len(draw.genes)) for s in draw.sides)
         np.testing.assert_allclose(draw.rows[0], np.arctanh(first) - np.arctanh(second), atol=1e-5)

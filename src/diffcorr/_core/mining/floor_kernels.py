@@ -1,0 +1,130 @@
+"""A lower bound on the moment test's ``v`` of non-members, which costs no product with the set.
+
+In the terms of :mod:`.moment_kernels`, ``Y = r̄ + M U_i`` is linear in the gene. Its part along
+``W`` is ``r̄ A``, with one ``A`` for all genes; the rest is no longer than the norm of ``M`` off
+``W`` allows, and that norm is at most ``tr((M Mᵀ)⁴)^⅛``. So ``√v`` is within half of that of the
+root mean square of ``U_i W − ½ r̄ (U_i² + A)``.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..jit import kernel
+from .moment_kernels import dot, rows_of, squares_less, total_of
+
+f32 = np.float32
+
+_GENES_PER_BLOCK = 512
+
+
+@kernel
+def _parts(U: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """``W``, ``A`` and the bound on the norm, which is infinite if ``W`` has no direction."""
+    n, k = U.shape[1], len(members)
+    total, along = total_of(U, members), np.ones(n, f32)
+    spread = dot(total, total)
+    if spread < 1e-4 * n * k:
+        return total / f32(k), along, np.inf
+    block = rows_of(U, members)
+    squares = squares_less(block, f32(1))
+    for j in range(k):
+        row, square = block[j], squares[j]
+        share, scale = dot(row, total) / spread, f32(1 / (n * k))
+        for obs in range(n):
+            along[obs] += share * square[obs]
+            row[obs] = (row[obs] - share * total[obs]) * scale
+    if k <= n:
+        gram = np.dot(np.dot(squares, squares.T), np.dot(block, block.T))
+    else:
+        mixing = np.dot(squares.T, block)
+        gram = np.dot(mixing, mixing.T)
+    gram = np.dot(gram, gram)
+    trace = 0.0
+    for a in range(len(gram)):
+        for b in range(len(gram)):
+            trace += float(gram[a, b]) * float(gram[b, a])
+    return total / f32(k), along, abs(trace) ** 0.125
+
+
+@kernel
+def _floor(mean_square: Any, r: Any, spread: Any, norm: Any) -> Any:
+    off = np.sqrt(max(f32(1e-4), f32(1) - r * r / spread))
+    root = np.sqrt(max(mean_square, f32(0))) - f32(0.5) * norm * off
+    return f32(0.99) * root * root if root > 0 else f32(0)
+
+
+@kernel
+def variance_floor(
+    U: np.ndarray, members: np.ndarray, genes: np.ndarray, mean: np.ndarray
+) -> np.ndarray:
+    """The bound for ``genes``, given all genes' ``r̄``; 0 where it would cost more than it saves."""
+    n, k = U.shape[1], len(members)
+    floor = np.zeros(len(genes))
+    if len(genes) < k + 2 * min(k, n):
+        return floor
+    W, A, norm = _parts(U, members)
+    spread = dot(W, W) / f32(n)
+    for i in range(len(genes)):
+        u, r = U[genes[i]], f32(mean[genes[i]])
+        half, squared = f32(0.5) * r, f32(0)
+        for obs in range(n):
+            psi = u[obs] * W[obs] - half * (u[obs] * u[obs] + A[obs])
+            squared += psi * psi
+        floor[i] = _floor(squared / f32(n), r, spread, f32(norm))
+    return floor
+
+
+@kernel
+def mean_and_floor(
+    U: np.ndarray, by_observation: np.ndarray, members: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Every gene's ``r̄`` and bound, from one reading of the transposed data.
+
+    This is the faster way for few observations.
+    """
+    (n, n_genes), k = by_observation.shape, len(members)
+    W, A, norm = _parts(U, members)
+    spread, inverse = dot(W, W) / f32(n), f32(1 / n)
+    mean, floor = np.zeros(n_genes, f32), np.zeros(n_genes, f32)
+    for start in range(0, n_genes, _GENES_PER_BLOCK):
+        genes = slice(start, start + _GENES_PER_BLOCK)
+        r, squared = mean[genes], floor[genes]
+        for obs in range(0, n - 3, 4):
+            a, b = by_observation[obs][genes], by_observation[obs + 1][genes]
+            c, d = by_observation[obs + 2][genes], by_observation[obs + 3][genes]
+            wa, wb, wc, wd = W[obs], W[obs + 1], W[obs + 2], W[obs + 3]
+            for i in range(len(r)):
+                r[i] += a[i] * wa + b[i] * wb + c[i] * wc + d[i] * wd
+        for obs in range(n - n % 4, n):
+            a, wa = by_observation[obs][genes], W[obs]
+            for i in range(len(r)):
+                r[i] += a[i] * wa
+        for i in range(len(r)):
+            r[i] *= inverse
+        for obs in range(0, n, 2):
+            other = min(obs + 1, n - 1)
+            a, b = by_observation[obs][genes], by_observation[other][genes]
+            wa, wb, aa, ab, counts = W[obs], W[other], A[obs], A[other], f32(other > obs)
+            for i in range(len(r)):
+                half = f32(0.5) * r[i]
+                first = a[i] * (wa - half * a[i]) - half * aa
+                second = b[i] * (wb - half * b[i]) - half * ab
+                squared[i] += first * first + counts * second * second
+        for i in range(len(r)):
+            squared[i] = _floor(squared[i] * inverse, r[i], spread, f32(norm))
+    for j in members:
+        mean[j] = (k * mean[j] - dot(U[j], U[j]) * inverse) / (k - 1)
+    return mean, floor
+
+
+@kernel
+def ceilings(difference: np.ndarray, floor: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """The most that each z-score can be; infinite for members, which are always tested."""
+    result = np.empty(len(difference), f32)
+    for i in range(len(result)):
+        result[i] = difference[i] / np.sqrt(floor[i]) if difference[i] > 0 else -np.inf
+    result[members] = np.inf
+    return result

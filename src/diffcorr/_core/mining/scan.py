@@ -1,0 +1,105 @@
+"""The scan: many small sets grow together, and the most promising go on.
+
+No member needs to be significant on its own, so it finds modules that are too weak for the
+paper's update. Each view, size and direction is a *family* of sets with a null of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .differences import Differences
+from .judges import Judge
+from .scan_kernels import distinct, largest
+from .settings import DCM, Candidate, MiningSettings
+
+_N_SEEDS = 160
+#: For each size, how many sets are kept at each of its steps.
+_STEPS = {10: (80, 40, 20, 12), 20: (12, 10, 8), 40: (6, 6, 6)}
+_N_VIEWS = 2
+
+#: The paper's search, and the scan's families.
+N_FAMILIES = 1 + _N_VIEWS * len(_STEPS) * 2
+
+
+@dataclass(frozen=True)
+class View:
+    """One form of the data, under one labelling."""
+
+    differences: Differences
+    judge: Judge
+    #: The genes that may be members; all others have differences of 0.
+    is_open: np.ndarray
+
+
+def view_of(family: int) -> int:
+    """The number of the view that a family of the scan reads."""
+    return (family - DCM - 1) // (2 * len(_STEPS))
+
+
+def twin(family: int) -> int:
+    """The family of the same view and size in the other direction."""
+    return DCM + 1 + ((family - DCM - 1) ^ 1)
+
+
+def scan(
+    views: Sequence[View], smaller: int, settings: MiningSettings, count: int
+) -> list[Candidate]:
+    """The ``count`` best sets of each family, with no tests of their members.
+
+    A family's direction is whether the set is higher on the smaller side, whose sign is
+    ``smaller``: chance makes quite other sets there, and swapping the groups changes nothing.
+    """
+    found = []
+    for number, view in enumerate(views):
+        powers = view.differences.powers()
+        for sign in settings.signs:
+            promise = powers.sum(axis=0) if settings.anticorrelated else powers[int(sign < 0)]
+            for step, (members, arms) in enumerate(_grown(view, promise, sign, settings)):
+                scores = sign * view.judge.scores(members, arms)
+                family = DCM + 1 + 2 * (number * len(_STEPS) + step) + (sign == smaller)
+                for best in np.argsort(-scores)[:count]:
+                    order = np.argsort(members[best])
+                    untested = np.full(len(order), np.nan)
+                    found.append(
+                        Candidate(
+                            members[best, order],
+                            sign,
+                            untested,
+                            untested,
+                            "max_iter",
+                            arms=arms[best, order] if settings.anticorrelated else None,
+                            family=family,
+                            statistic=float(scores[best]),
+                        )
+                    )
+    return found
+
+
+def _grown(
+    view: View, promise: np.ndarray, sign: int, settings: MiningSettings
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The members and arms of the sets that are left at each size, of at most half of the genes."""
+    differences, n_open = view.differences, int(view.is_open.sum())
+    closed, by_size = np.flatnonzero(~view.is_open), settings.anticorrelated
+    seeds = np.argsort(np.where(view.is_open, -promise, np.inf))[: min(_N_SEEDS, n_open)]
+    sums = differences.sums(seeds[:, None], np.ones((len(seeds), 1), np.float32))
+    sums[np.arange(len(seeds)), seeds] = sign * np.inf
+    for step, (size, counts) in enumerate(_STEPS.items()):
+        if step and 2 * size > n_open:
+            return
+        size = min(size, max(n_open // 2, settings.min_size))
+        for count in counts:
+            sums[:, closed] = 0 if by_size else -sign * np.inf
+            members = largest(sums, size, 0 if by_size else sign)
+            arms = np.ones(members.shape, np.float32)
+            if by_size:
+                arms[sign * np.take_along_axis(sums, members, axis=1) < 0] = -1
+            order = np.argsort(-sign * differences.within(members, arms))
+            kept = distinct(members, order, count, len(promise))
+            members, arms = members[kept], arms[kept]
+            sums = differences.sums(members, arms)
+        yield members, arms
