@@ -7,6 +7,7 @@ from ._equality import equality as equality
 from ._excluded import excluded as excluded
 from ._gene_sets import gene_sets as gene_sets
 from ._genes import genes as genes
+from ._homogeneity import homogeneity as homogeneity
 from ._pairs import pairs as pairs
 from ._replication import replication as replication
 from ._samples import samples as samples

@@ -1,0 +1,118 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+from diffcorr._core.homogeneity.contrasts import Contrasts
+from diffcorr._core.homogeneity.design import LevelDesign
+from diffcorr._core.homogeneity.kernels import agreements
+from diffcorr._core.homogeneity.pooled import Pooled
+from diffcorr._core.homogeneity.values import UnitValues
+from diffcorr._core.matrix import Matrix
+from diffcorr._core.nuisance import Nuisance
+from diffcorr._core.preparation import prepare
+
+POSITIONS = np.array([0, 0.3, 1])
+
+
+def plain(sizes, samples=None):
+    return LevelDesign.of([Nuisance.of(np.zeros(size)) for size in sizes], samples)
+
+
+@pytest.mark.parametrize(
+    ("samples", "count", "least"),
+    [
+        ([0, 1, 2, 3, 4, 5], 90, (1 / 15, 1 / 45)),
+        ([0, 1, 0, 1, 0, 1], 36, (1 / 6, 1 / 18)),
+        ([0, 1, 0, 2, 3, 4], 24, (1 / 12, 1 / 12)),
+    ],
+)
+def test_a_small_design_is_enumerated_within_its_pools(samples, count, least):
+    design = plain([2, 2, 2], np.array(samples))
+    labellings, described = design.labellings(1000, np.random.default_rng(0))
+    assert described.exhaustive
+    assert len(labellings) == len(np.unique(labellings, axis=0)) == count
+    for units in design.pools:
+        assert (np.sort(labellings[:, units]) == np.sort(design.level[units])).all()
+    assert design.least_pvals == pytest.approx(least)
+    assert described.smallest_pval == pytest.approx(least[0])
+
+
+@pytest.mark.parametrize("sizes", [(900, 1000, 1100), (30, 20_000, 25_000), (7, 600, 90_000, 9000)])
+def test_blocks_keep_the_sizes_and_mix_the_large_levels(sizes):
+    rng = np.random.default_rng(0)
+    design = plain(sizes).in_blocks(rng)
+    labels = design.labellings(5, rng)[0][:, design.unit]
+    assert len(design.level) < 1200
+    assert (labels[0] == np.repeat(np.arange(len(sizes)), sizes)).all()
+    assert all(tuple(np.bincount(draw)) == sizes for draw in labels)
+    for level in np.argsort(sizes)[:-1]:
+        assert np.mean(labels[1:, labels[0] == level] == level) < 0.6
+
+
+@pytest.fixture
+def prepared():
+    rng = np.random.default_rng(1)
+    removed = [Nuisance.of(np.zeros(size), rng.normal(size=(size, 2))) for size in (14, 20, 25)]
+    values = [rng.normal(size=(len(own.strata), 70)) for own in removed]
+    levels = [
+        prepare(Matrix.whole(x + x[:, :1]), own) for x, own in zip(values, removed, strict=True)
+    ]
+    design = LevelDesign.of(removed, None)
+    return levels, design, design.labellings(4, rng)[0]
+
+
+def test_null_variances_are_those_of_the_projector(prepared):
+    _, design, labellings = prepared
+    contrasts = Contrasts.of(design, labellings, POSITIONS)
+    assert contrasts.weights[:, 0] == pytest.approx([9, 15, 20])
+    kept = np.eye(59) - (design.removed @ design.removed.T).toarray()
+    for draw, labels in enumerate(labellings):
+        order, sizes = np.argsort(labels), np.bincount(labels)
+        centring = block_diag(*(np.eye(size) - 1 / size for size in sizes))
+        mixed, member = centring @ kept[np.ix_(order, order)] @ centring, np.eye(3)[labels[order]]
+        traces = np.diag(mixed) @ member
+        covariance = member.T @ mixed**2 @ member / np.outer(traces, traces)
+        weights, slopes = 1 / np.diag(covariance) - 2, contrasts.slopes[:, draw]
+        np.fill_diagonal(covariance, 1 / weights)
+        assert contrasts.weights[:, draw] == pytest.approx(weights)
+        assert contrasts.spread[draw] == pytest.approx(
+            3 - weights @ covariance @ weights / sum(weights)
+        )
+        assert contrasts.slope_variance[draw] == pytest.approx(slopes @ covariance @ slopes)
+
+
+def test_pooled_statistics_are_those_of_each_relabelled_level(prepared):
+    levels, design, labellings = prepared
+    method, values = Pooled.of(design, labellings, POSITIONS), np.hstack([g.load() for g in levels])
+    found, _ = method.statistics(UnitValues.of(levels, design.unit), np.arange(70), None)
+    for draw, labels in enumerate(labellings):
+        pairs, weights = np.triu_indices(70, 1), method.contrasts.weights[:, draw]
+        z = np.arctanh([np.corrcoef(values[:, labels == level])[pairs] for level in range(3)])
+        spread = weights @ (z - np.average(z, axis=0, weights=weights)) ** 2
+        slopes = np.polyfit(POSITIONS, z, 1, w=np.sqrt(weights))[0]
+        trends = np.array([slopes.mean() ** 2, np.mean(slopes**2)])
+        expected = [
+            spread.mean() / method.contrasts.spread[draw],
+            *trends / method.contrasts.slope_variance[draw],
+        ]
+        assert found[draw] == pytest.approx(expected, rel=1e-3)
+
+
+def test_agreements_are_inner_products_of_the_samples_scores():
+    rng = np.random.default_rng(2)
+    values, starts = rng.normal(size=(9, 30)), np.array([0, 3, 5, 6, 9])
+    labels = np.array([0, 1, 2, 2, 0, 1, 1, 2, 0])
+    totals, along = np.array([2.0, 3, 5]), rng.normal(size=9)
+    contrasts = (np.eye(3)[labels] - totals / 10) / np.sqrt(totals), along[:, None]
+    expected = []
+    for contrast in contrasts:
+        scores = np.add.reduceat(contrast[:, :, None] * values[:, None], starts[:-1])
+        products = np.array([np.sum(a * b) for a, b in combinations(scores, 2)])
+        expected.append(products.sum() / np.linalg.norm(products))
+    labels, inverse, along = (np.float32(a[:, None]) for a in (labels, 1 / totals[labels], along))
+    found = agreements(
+        np.float32(values @ values.T), starts, labels, inverse, np.float32(0.1), along
+    )
+    assert found[:, 0] == pytest.approx(expected, rel=1e-4)
