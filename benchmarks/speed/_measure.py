@@ -56,6 +56,16 @@ def median_seconds(call: Callable[[], Any], repeats: int = 5) -> float:
     return statistics.median(_timed(call)[0] for _ in range(repeats))
 
 
+def cpu_seconds(call: Callable[[], Any], repeats: int = 3) -> float:
+    """As :func:`median_seconds`, in CPU time, which other work on the machine changes less."""
+    times = []
+    for _ in range(1 + repeats):
+        start = time.process_time()
+        call()
+        times.append(time.process_time() - start)
+    return statistics.median(times[1:])
+
+
 def blas_seconds(m: int, n: int, k: int, dtype: type = np.float32) -> float:
     """The time of an m × k by k × n product on all threads: the limit for work of that size."""
     rng = np.random.default_rng(0)
