@@ -11,8 +11,8 @@ from scipy import sparse
 
 from .._core.cliques.activity import activities
 from .._core.cliques.coupling import couplings, smoothed
+from .._core.cliques.level import library_sizes
 from .._core.counts.normalisation import BULK_TOTAL
-from .._core.counts.thinning import row_sums
 from .._core.parallel import sole_progress_bar
 from .._messages import UnknownNameError, some
 from .._study.comparisons import Comparison, UntestableError
@@ -96,9 +96,8 @@ def activity_scores(study: Study, sets: Sequence[KnownSet]) -> np.ndarray:
         return scores
     factors = None
     if (library := study.library) is not None:
-        sizes = row_sums(library.matrix.take(rows), np.ones(library.matrix.shape[1]))
         total = BULK_TOTAL if study.is_bulk else _CELL_TOTAL
-        factors = total / np.maximum(sizes + library.outside[rows], 1e-9)
+        factors = total / np.maximum(library_sizes(library, rows), 1e-9)
     scores[rows] = activities(study.expression.matrix.take(rows, genes), members, factors)
     if study.selection.covariates:
         _remove_covariates(study, scores)
