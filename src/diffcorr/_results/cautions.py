@@ -62,7 +62,7 @@ class _Loaded:
 
 
 def diagnosed(study: Study, tables: Mapping[str, pd.DataFrame], max_pval: float) -> pd.DataFrame:
-    """The table ``cliques`` with its diagnostics. Warns, once, of the reported cliques' cautions."""
+    """The table ``cliques`` with its diagnostics. Warns once of the reported ones' cautions."""
     cliques = tables["cliques"]
     genes = {name: signed_genes(own) for name, own in tables["members"].groupby("clique")}
     homes: dict[ComparisonKey, list[tuple[KnownSet, str]]] = {}
