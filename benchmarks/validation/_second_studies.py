@@ -38,11 +38,10 @@ def second_studies() -> Iterator[SecondStudy]:
         {"sample_key": "donor"},
     )
     tumours = read_data("tcga_kirc_paired")
-    values = tumours[tumours.obs["condition"] == "tumor"].X[:, :1500].astype(float)
-    yield SecondStudy("kidney tumours, 25 + 100", partial(_resampled, _with_modules(values), (25, 100)))
-    breast = read_data("breast_er_2cohorts")
-    values = breast[breast.obs["study"] == "expo"].X.astype(float)
-    yield SecondStudy("breast tumours, 60 + 60", partial(_resampled, _with_modules(values), (60, 60)))
+    values = tumours.X[tumours.obs["condition"] == "tumor", :1500].astype(float)
+    yield SecondStudy(
+        "kidney tumours, 25 + 100", partial(_resampled, _with_modules(values), (25, 100))
+    )
     for name, design in (
         ("simulated counts, 8 paired donors of 60 cells", {"design": "paired"}),
         (
@@ -60,7 +59,8 @@ def second_studies() -> Iterator[SecondStudy]:
 
 def as_study(values: np.ndarray, in_group: np.ndarray, **obs: Any) -> AnnData:
     names = [f"obs_{i}" for i in range(len(values))]
-    frame = pd.DataFrame({"group": np.where(in_group, "case", "control"), **obs}, index=names)
+    group = pd.Categorical.from_codes(in_group.astype(int), ["control", "case"])
+    frame = pd.DataFrame({"group": group, **obs}, index=names)
     return AnnData(values, obs=frame, var=pd.DataFrame(index=_GENES))
 
 
@@ -74,14 +74,16 @@ def _elliptical(
 ) -> tuple[AnnData, float]:
     group, reference, patient = (normal_modules(max(sizes), [0.3] * 3, rng) for _ in range(3))
     parts = zip((group, reference), sizes, strict=True)
-    values = np.vstack([np.sqrt(1 - shared) * v[:n] + np.sqrt(shared) * patient[:n] for v, n in parts])
+    values = np.vstack(
+        [np.sqrt(1 - shared) * v[:n] + np.sqrt(shared) * patient[:n] for v, n in parts]
+    )
     in_group = np.arange(len(values)) < sizes[0]
     factor = rng.standard_normal((sizes[0], 1))
     values[in_group, :SIZE] = np.sqrt(0.7) * values[in_group, :SIZE] + np.sqrt(0.3) * factor
     if dof is not None:
         values /= np.sqrt(rng.chisquare(dof, (len(values), 1)) / dof)
     donors = np.concatenate([np.arange(n) for n in sizes])
-    return as_study(values, in_group, donor=donors), 0.7 * 0.3 + 0.3 - 0.3
+    return as_study(values, in_group, donor=donors), 0.3 * (1 - 0.3)
 
 
 def _with_modules(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -147,5 +149,7 @@ def _real_donors(
     genes = modules[rng.integers(len(modules), size=3)].ravel()
     values, totals, donors = counts[np.ix_(rows, genes)].astype(float), totals[rows], donors[rows]
     in_group = (rng.permutation(donors.max() + 1) % 2 == 1)[donors]
-    values[:, :SIZE] = gain_in_counts(values[:, :SIZE], in_group, 0.6, rng, sizes=totals, samples=donors)
+    values[:, :SIZE] = gain_in_counts(
+        values[:, :SIZE], in_group, 0.6, rng, sizes=totals, samples=donors
+    )
     return as_study(values, in_group, donor=donors, total=totals + values.sum(axis=1)), np.nan

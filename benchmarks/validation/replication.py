@@ -39,7 +39,9 @@ def _mined() -> AnnData:
     rng = np.random.default_rng(0)
     sides = [normal_modules(300, rhos, rng) for rhos in ([0.8, 0.8, 0], [0, 0, 0.8])]
     adata = as_study(np.vstack(sides), np.repeat([True, False], 300))
-    dc.tl.mine(adata, "group", init_size=10, n_perms=19, residualize=False)
+    dc.tl.mine(adata, "group", init_size=10, alpha=1e-4, n_perms=19, residualize=False)
+    if list(dc.get.cliques(adata)["n_genes"]) != [SIZE] * 3:
+        raise RuntimeError("The cliques are not the three modules, whose truth is known.")
     return adata
 
 
@@ -58,7 +60,7 @@ def _row(mined: AnnData, study: SecondStudy, number: int) -> dict[str, object]:
     every = pd.concat(runs)
     every["rejects"] = every["pval"] <= 0.05
     every["covers"] = every.eval("ci_low <= truth <= ci_high").where(every["truth"].notna())
-    rates = every.groupby("module")[["rejects", "covers"]].mean().astype(float)
+    rates = every[["rejects", "covers"]].astype(float).groupby(every["module"].to_numpy()).mean()
     return {
         "second study": study.name,
         "size, up": rates["rejects"][1],
