@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..common import read_data
 SIZE = 15
 _GENES = [f"gene_{i}" for i in range(3 * SIZE)]
 _PAIRS = np.triu_indices(SIZE, 1)
-_DONORS = {"sample_key": "donor", "counts": True, "n_perms": 999}
+_DONORS = {"sample_key": "donor", "counts": True, "size_key": "total", "n_perms": 999}
 
 
 @dataclass(frozen=True)
@@ -42,19 +42,16 @@ def second_studies() -> Iterator[SecondStudy]:
     yield SecondStudy(
         "kidney tumours, 25 + 100", partial(_resampled, _with_modules(values), (25, 100))
     )
+    population = _population()
     for name, design in (
-        ("simulated counts, 8 paired donors of 60 cells", {"design": "paired"}),
-        (
-            "simulated counts, 8 donors of 100 cells + 8 of 15",
-            {"design": "nested", "n_donors": 16, "n_cells": (100, 15)},
-        ),
+        ("simulated counts, 8 paired donors of 60 cells", (True, (60, 60))),
+        ("simulated counts, 8 donors of 100 cells + 8 of 15", (False, (100, 15))),
     ):
-        yield SecondStudy(name, partial(_simulated_donors, design), _DONORS)
-    real = _DONORS | {"size_key": "total"}
+        yield SecondStudy(name, partial(_drawn_donors, *population, *design), _DONORS)
     cells = _cells("kang_ctrl_8donors", "CD14+ Monocytes")
-    yield SecondStudy("monocytes, 4 + 4 donors", partial(_real_donors, *cells), real)
+    yield SecondStudy("monocytes, 4 + 4 donors", partial(_real_donors, *cells), _DONORS)
     cells = _cells("velmeshev_autism", "AST-FB")
-    yield SecondStudy("astrocytes, 11 + 12 donors", partial(_real_donors, *cells), real)
+    yield SecondStudy("astrocytes, 11 + 12 donors", partial(_real_donors, *cells), _DONORS)
 
 
 def as_study(values: np.ndarray, in_group: np.ndarray, **obs: Any) -> AnnData:
@@ -106,25 +103,46 @@ def _resampled(
     return as_study(np.vstack(drawn), np.repeat([True, False], sizes)), first - second
 
 
-def _simulated_donors(design: dict[str, Any], rng: np.random.Generator) -> tuple[AnnData, float]:
-    return _donor_counts(rng=rng, **design), _difference_of_counts()
-
-
-_donor_counts = partial(dc.datasets.donor_counts, n_genes=90, depth=400, rho=0.5, rho_reference=0.2)
-
-
-@cache
-def _difference_of_counts() -> float:
-    """From 600 large paired donors, by the plain correlations of their normalised counts."""
-    adata = _donor_counts(n_donors=600, n_cells=150, size_spread=0, rng=1)
-    counts, units = adata.X.toarray(), adata.obs.groupby(["group", "donor"], observed=True).indices
-    total = 0.0
-    for (group, _), rows in units.items():
-        own, sizes = counts[rows, :SIZE], counts[rows].sum(axis=1, keepdims=True)
-        means = sizes * (own.sum(axis=0) + 1e-9) / sizes.sum()
+def _population() -> tuple[np.ndarray, float]:
+    """Counts as groups × donors × cells × genes, and the donors' mean difference, taken plainly."""
+    n_donors, n_cells = 400, 200
+    adata = dc.datasets.donor_counts(
+        n_donors=n_donors,
+        n_cells=n_cells,
+        size_spread=0,
+        n_genes=90,
+        depth=400,
+        rho=0.5,
+        rho_reference=0.2,
+    )
+    order = np.lexsort([adata.obs["donor"].cat.codes, adata.obs["group"] != "case"])
+    counts = adata.X[order].toarray().reshape(2, n_donors, n_cells, -1)
+    corr = []
+    for unit in counts.reshape(2 * n_donors, n_cells, -1):
+        own, sizes = unit[:, :SIZE], unit.sum(axis=1, keepdims=True)
+        means = sizes * own.sum(axis=0) / sizes.sum()
         residuals = np.clip((own - means) / np.sqrt(means + means**2 / 4), -4, 4)
-        total += np.corrcoef(residuals.T)[_PAIRS].mean() * (1 if group == "case" else -1)
-    return total / 600
+        corr.append(np.corrcoef(residuals.T)[_PAIRS].mean())
+    return counts, np.mean(corr[:n_donors]) - np.mean(corr[n_donors:])
+
+
+def _drawn_donors(
+    counts: np.ndarray,
+    truth: float,
+    paired: bool,
+    n_cells: tuple[int, int],
+    rng: np.random.Generator,
+) -> tuple[AnnData, float]:
+    """Eight donors for each group, whose numbers of cells vary about ``n_cells``."""
+    chosen, parts, labels = rng.permutation(counts.shape[1]), [], []
+    for side, donors in enumerate([chosen[:8], chosen[:8] if paired else chosen[8:16]]):
+        for donor in donors:
+            size = round(n_cells[side] * rng.lognormal(0, 0.5))
+            parts.append(rng.permutation(counts[side, donor])[:size])
+            labels += [(side, donor)] * len(parts[-1])
+    values, (sides, donors) = np.vstack(parts), np.transpose(labels)
+    study = as_study(values[:, : 3 * SIZE], sides == 0, donor=donors, total=values.sum(axis=1))
+    return study, truth
 
 
 def _cells(name: str, cell_type: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

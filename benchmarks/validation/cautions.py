@@ -28,8 +28,8 @@ Draw = Callable[[np.random.Generator], AnnData]
 def run() -> Iterator[str]:
     yield "### Cautions"
     yield (
-        f"Cliques that deserve none: {_SIZE} genes planted among {_GENES}, {RUNS} runs of each kind. "
-        "The search starts from the planted genes, without permutations."
+        f"Cliques that deserve none: {_SIZE} genes planted among {_GENES}, {RUNS} runs of each "
+        "kind. The search starts from the planted genes, without permutations."
     )
     yield table(_row(name, draw, RUNS, True, options) for name, draw, options in _well_planted())
     yield (

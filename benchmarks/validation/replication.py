@@ -19,12 +19,12 @@ RUNS = 400
 def run() -> Iterator[str]:
     yield "### Replication"
     yield (
-        f"Three cliques of {SIZE} genes are mined once, and tested in {RUNS} second studies of each "
-        "kind. One is changed there. Two are not, of which one was found higher in the group and "
-        "one in the reference; size is the share of runs with p ≤ 0.05. In real data a clique "
-        "is a random gene with those most correlated with it. Tumours are resampled, so that the "
-        "true difference is known; real donors are assigned to the groups at random, and the size "
-        "of their planted change is not known."
+        f"Three cliques of {SIZE} genes are mined once, and tested in {RUNS} second studies of "
+        "each kind. One is changed there. Two are not, of which one was found higher in the group "
+        "and one in the reference; size is the share of runs with p ≤ 0.05. In real data a clique "
+        "is a random gene with those most correlated with it. Tumours and simulated donors are "
+        "drawn from a population whose difference is known. Real donors are assigned to the groups "
+        "at random, and the size of their planted change is not known."
     )
     mined = _mined()
     yield table(_row(mined, study, number) for number, study in enumerate(second_studies()))
