@@ -8,6 +8,7 @@ import diffcorr as dc
 
 #: A search that finds a strong clique at once.
 QUICK = {"n_perms": 19, "n_starts": 2, "init_size": 10, "max_cliques": 1, "residualize": False}
+QUICK |= {"search": "dcm"}
 
 
 def bulk(rng=0, **options):

@@ -77,7 +77,7 @@ def diagnosed(study: Study, tables: Mapping[str, pd.DataFrame], max_pval: float)
     _warn({name: found[name].cautions for name in cliques.query("reported")["clique"]})
 
     phrases = [list(own.cautions.values()) for own in ordered]
-    if (by := study.selection.by) is not None and "pval_adj" in cliques:
+    if (by := study.selection.by) is not None:
         for row in np.flatnonzero(cliques["reported"] & (cliques["pval_adj"] > max_pval)):
             phrases[row].append(f"does not hold over all levels of {by!r}")
     return cliques.assign(

@@ -42,8 +42,10 @@ def _from_format_1(entry: Entry) -> Entry:
         params |= {"search": "dcm", "anticorrelated": False}
         cliques, draws = plain_table(entry["cliques"]), comparisons.set_index("group")["n_draws"]
         n_perms = draws[cliques["group"]].to_numpy()
+        cliques = cliques.assign(pval_adj=cliques["pval"], n_perms=n_perms, found_by="dcm")
+        unchecked = dict.fromkeys(["n_carriers", "n_samples", "n_samples_agree"], np.nan)
         entry = entry | {
-            "cliques": cliques.assign(pval_adj=cliques["pval"], n_perms=n_perms, found_by="dcm"),
+            "cliques": cliques.assign(**unchecked, caution="not checked"),
             "members": plain_table(entry["members"]).assign(sign=1),
         }
     return entry | {"params": params, "comparisons": comparisons, "wrote": wrote}

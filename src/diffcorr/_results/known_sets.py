@@ -36,7 +36,7 @@ class KnownSet:
 
 def signed_genes(members: pd.DataFrame) -> dict[str, int]:
     """The genes of some rows of a table ``members``, with their signs."""
-    signs = members["sign"] if "sign" in members else np.ones(len(members))
+    signs = members.get("sign", np.ones(len(members)))  # Tested sets have none.
     return dict(zip(members["gene"], map(int, signs), strict=True))
 
 

@@ -47,6 +47,14 @@ def cliques(
         The mean expression of its genes. In counts, a higher level alone raises correlation.
     `z_holdout`
         With `calibration="split"`, the z-score of its mean correlation in the held-out half.
+    `n_carriers`
+        The fewest observations whose removal halves the difference.
+    `n_samples`, `n_samples_agree`
+        How many samples have a correlation of their own, and how many of those show the
+        difference. NaN unless samples hold five observations in a group.
+    `caution`
+        Empty, or what the clique rests on: a few observations, one sample or a difference of
+        level; and whether it fails over all levels of `by`. See :doc:`/methods/cliques`.
 
     Examples
     --------

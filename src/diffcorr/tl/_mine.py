@@ -13,6 +13,7 @@ from .._core.mining.settings import MiningSettings
 from .._core.resampling import child_seeds
 from .._docs import shared_docs
 from .._messages import counted
+from .._results.cautions import diagnosed
 from .._results.cliques import (
     MinedComparison,
     clique_tables,
@@ -221,6 +222,7 @@ def mine(
         [(name, f.mixture_of) for name, f in found.items() if f.mixture_of is not None]
     )
     tables = clique_tables(study, found)
+    tables["cliques"] = diagnosed(study, tables, max_pval)
     start = None if settings.init is None else study.genes[settings.init]
     return store(
         adata,

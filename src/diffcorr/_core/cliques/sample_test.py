@@ -2,7 +2,11 @@
 
 Each unit has a mean correlation of its own, and the weight ``1 / (σ² / (n − 1) + τ²)``: ``σ²`` is
 the variance that observations bring, and ``τ²`` that between units. Neither depends on the labels,
-so exchanging the units is exact, and the statistic is studentised for groups that differ in size.
+so exchanging the units is exact.
+
+Groups may differ in the size of their units, so the difference is studentised. The variance is that
+of the units' spread, or that which the weights imply if that says less: small units are skewed, and
+a few of them often look both lower and more alike than they are.
 """
 
 from __future__ import annotations
@@ -76,18 +80,24 @@ def _estimate(
     (first, second), variance = means[:, 0], _variance(errors, design)[0]
     if not variance > 0:
         return Estimate(first, second)
-    draws = relabellings.in_group
-    null = []
-    for some in np.array_split(draws, 1 + draws.size // _VALUES_AT_ONCE):
-        drawn, spread = _compared(corr, weights, some)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            null.append(sign * (drawn[0] - drawn[1]) / np.sqrt(_variance(spread, design)))
-    # A draw that leaves nothing to compare counts against the set.
-    statistics = np.nan_to_num(np.concatenate(null), nan=np.inf)
-    pval = permutation_pval(sign * (first - second) / np.sqrt(variance), statistics)
+    labellings = np.vstack([observed, relabellings.in_group])
+    parts = np.array_split(labellings, 1 + labellings.size // _VALUES_AT_ONCE)
+    statistics = np.vstack([_statistics(sign * corr, weights, design, part) for part in parts])
+    pval = permutation_pval(statistics[0], statistics[1:]).max()
     width = reach(_dof(errors[0], weights, design)) * np.sqrt(variance)
     low, high = np.clip([first - second - width, first - second + width], -2, 2)
     return Estimate(first, second, low, high, float(pval))
+
+
+def _statistics(
+    corr: np.ndarray, weights: np.ndarray, design: Design, labellings: np.ndarray
+) -> np.ndarray:
+    """Draws × 2, for both variances. A draw with nothing to compare counts as the largest."""
+    means, errors = _compared(corr, weights, labellings)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        implied = 1 / (labellings @ weights) + 1 / (~labellings @ weights)
+        statistics = (means[0] - means[1]) / np.sqrt([_variance(errors, design), implied])
+    return np.nan_to_num(statistics.T, nan=np.inf)
 
 
 def _compared(
