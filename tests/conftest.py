@@ -50,3 +50,10 @@ def round_trip(request, tmp_path):
         return getattr(ad, f"read_{request.param}")(path)
 
     return through_file
+
+
+def pytest_collection_modifyitems(items):
+    """A simulation counts false cliques, and some of those rightly get a caution."""
+    for item in items:
+        if item.get_closest_marker("simulation"):
+            item.add_marker(pytest.mark.filterwarnings("ignore:Caution. clique_"))

@@ -56,7 +56,8 @@ def test_a_shift_of_continuous_values_is_no_caution():
 def test_one_outlier_is_flagged(group, round_trip):
     adata = bulk(n_cliques=0)
     adata.X[np.flatnonzero(adata.obs["group"] == group)[3], :20] += 9
-    row = flagged(adata, "clique_1 rests on 1 observation.*spearman", calibration="none")
+    options = {"test": "elliptical", "calibration": "none"}
+    row = flagged(adata, "clique_1 rests on 1 observation.*spearman", **options)
     assert (row["higher_in"], row["n_carriers"]) == (group, 1)
     assert dc.get.cliques(round_trip(adata))["caution"][0] == "rests on 1 observation"
 
@@ -92,12 +93,14 @@ def test_the_interferon_clique_of_unstimulated_monocytes_is_flagged():
 
 
 def test_a_clique_that_does_not_hold_over_the_levels_says_so():
-    adata = bulk(n_obs=120)
-    adata.obs["kind"] = np.resize(list("abc"), adata.n_obs)
+    parts = {"small": bulk(n_obs=40), "large": bulk(1, n_obs=200, n_cliques=0)}
+    parts |= {f"other {i}": bulk(i, n_obs=200, n_cliques=0) for i in (2, 3)}
+    adata = ad.concat(parts, label="kind", index_unique="-")
     dc.tl.mine(adata, "group", by="kind", **QUICK)
-    table = dc.get.cliques(adata)
-    assert (table["pval_adj"] > 0.05).any()
-    assert list(table["caution"].str.contains("over all levels")) == list(table["pval_adj"] > 0.05)
+    row = dc.get.cliques(adata, by="small").iloc[0]
+    assert row["pval"] <= 0.05 < row["pval_adj"]
+    assert row["caution"] == "does not hold over all levels of 'kind'"
+    assert set(dc.get.cliques(mined_cells(by="kind"))["caution"]) == {""}
 
 
 def test_cliques_of_format_1_say_that_they_were_not_checked():
