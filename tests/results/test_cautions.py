@@ -93,14 +93,17 @@ def test_the_interferon_clique_of_unstimulated_monocytes_is_flagged():
 
 
 def test_a_clique_that_does_not_hold_over_the_levels_says_so():
-    parts = {"small": bulk(n_obs=40), "large": bulk(1, n_obs=200, n_cliques=0)}
-    parts |= {f"other {i}": bulk(i, n_obs=200, n_cliques=0) for i in (2, 3)}
-    adata = ad.concat(parts, label="kind", index_unique="-")
-    dc.tl.mine(adata, "group", by="kind", **QUICK)
+    adata = ad.concat(
+        {"small": bulk(), "large": bulk(1, n_obs=400)}, label="kind", index_unique="-"
+    )
+    options = QUICK | {"by": "kind", "calibration": "split"}
+    dc.tl.mine(adata, "group", **options)
     row = dc.get.cliques(adata, by="small").iloc[0]
-    assert row["pval"] <= 0.05 < row["pval_adj"]
+    assert row["caution"] == ""
+    dc.tl.mine(adata, "group", max_pval=(row["pval"] + row["pval_adj"]) / 2, **options)
+    row = dc.get.cliques(adata, by="small").iloc[0]
     assert row["caution"] == "does not hold over all levels of 'kind'"
-    assert set(dc.get.cliques(mined_cells(by="kind"))["caution"]) == {""}
+    assert dc.get.cliques(adata, by="large")["caution"][0] == ""
 
 
 def test_cliques_of_format_1_say_that_they_were_not_checked():

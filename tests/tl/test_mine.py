@@ -276,7 +276,8 @@ def test_pbmc_dendritic_cells_have_the_mhc_class_ii_clique():
     adata = sc.datasets.pbmc68k_reduced()
     adata.obs = adata.obs[["bulk_labels"]]
     sides = {"groups": "Dendritic", "reference": "CD14+ Monocyte"}
-    dc.tl.mine(adata, "bulk_labels", **sides, use_raw=True, n_perms=39)
+    with pytest.warns(UserWarning, match="goes with a level .* higher in 'Dendritic'"):
+        dc.tl.mine(adata, "bulk_labels", **sides, use_raw=True, n_perms=39)
     assert holds(adata, {"CD74", "HLA-DRA", "HLA-DPA1", "HLA-DPB1", "HLA-DRB1"})
 
 

@@ -22,7 +22,7 @@ from .known_sets import KnownSet, located, signed_genes
 _MOST_OBS, _LEAST_OBS, _MOST_VALUES = 20_000, 5_000, 2**23
 # The ratios of level from which a higher level can explain a higher correlation, and from which a
 # lower one suggests genes that are on in a part of the group.
-_HIGHER, _LOWER = 1.5, 2.0
+_HIGHER, _LOWER = 1.5, 4.0
 
 _REMEDIES = {
     "few": (
