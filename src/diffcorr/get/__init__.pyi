@@ -9,6 +9,7 @@ from ._gene_sets import gene_sets as gene_sets
 from ._genes import genes as genes
 from ._homogeneity import homogeneity as homogeneity
 from ._pairs import pairs as pairs
+from ._power import power as power
 from ._replication import replication as replication
 from ._samples import samples as samples
 from ._tau_path import tau_path as tau_path

@@ -7,6 +7,7 @@ from ._first_order import first_order as first_order
 from ._genes import genes as genes
 from ._network import network as network
 from ._pair import pair as pair
+from ._power import power as power
 from ._profile import profile as profile
 from ._replication import replication as replication
 from ._samples import samples as samples

@@ -1,5 +1,6 @@
 from ._enrich import enrich as enrich
 from ._mine import mine as mine
+from ._power import power as power
 from ._replicate import replicate as replicate
 from ._score import score as score
 from ._tau_path import tau_path as tau_path

@@ -1,0 +1,1 @@
+"""How often a planted module is found."""
