@@ -12,7 +12,7 @@ from .._core.mining.rounds import mine_cliques
 from .._core.mining.settings import MiningSettings
 from .._core.resampling import child_seeds
 from .._docs import shared_docs
-from .._messages import counted
+from .._messages import counted, logger
 from .._results.cautions import diagnosed
 from .._results.cliques import (
     MinedComparison,
@@ -211,6 +211,8 @@ def mine(
         level=max_pval,
     )
     done = tested(visits)
+    if groupby is not None and not any(own.mined.cliques for _, own in done):
+        logger.warning("dc.tl.power(adata) tells how large a change these data could show.")
     residual = None
     if residualize:
         cliques = [(comparison, own.cliques) for comparison, own in done]
