@@ -39,7 +39,10 @@ def run() -> Iterator[str]:
     yield table(
         _row(name, draw, ARTEFACT_RUNS, False, options) for name, draw, options in _artefacts()
     )
-    yield "The clique of *ISG15* in the monocytes of `kang_ifnb_2800`, among 1,000 genes."
+    yield (
+        "The interferon clique (*ISG15* or *IFI6*) in the monocytes of `kang_ifnb_2800`, among "
+        "1,000 genes. Counts and log-normalised values are mined; a row stands where it is found."
+    )
     yield table(_interferon())
 
 
@@ -111,17 +114,17 @@ def _in_cells(cells: AnnData, paired: bool, rng: np.random.Generator) -> AnnData
 
 
 def _artefacts() -> Iterator[tuple[str, Draw, dict[str, Any]]]:
-    for n_outliers in (1, 3):
-        name = f"noise, 50 + 50, {n_outliers} of them raised by 6 SD in half of the genes"
-        yield name, partial(_outliers, n_outliers), {}
+    for count, height in ((1, 15), (3, 6)):
+        name = f"noise, 50 + 50, {count} of them raised by {height} SD in half of the genes"
+        yield name, partial(_outliers, count, height), {}
     name = "noise, a module in 1 of 6 paired donors; no permutations"
     yield name, _one_donor, {"sample_key": "donor", "calibration": "none", "random_effects": False}
     yield "log counts, a module 4 times as high", _higher_level, {}
 
 
-def _outliers(count: int, rng: np.random.Generator) -> AnnData:
+def _outliers(count: int, height: float, rng: np.random.Generator) -> AnnData:
     adata = dc.datasets.planted_cliques(n_obs=50, n_genes=200, size=5, n_cliques=0, rng=rng)
-    adata.X[:count, :100] += 6
+    adata.X[:count, :100] += height
     return adata
 
 
@@ -147,6 +150,6 @@ def _interferon() -> Iterator[dict[str, Any]]:
             adata, "condition", counts=adata is counts, n_perms=19, max_cliques=4, **options
         ).set_index("clique")
         for clique, genes in dc.get.gene_sets(adata).items():
-            if "ISG15" in genes:
+            if {"ISG15", "IFI6"} & set(genes):
                 shown = cliques.loc[clique, ["n_genes", "higher_in", "n_carriers", "caution"]]
                 yield {"input": name} | {f"`{column}`": value for column, value in shown.items()}
