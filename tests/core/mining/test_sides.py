@@ -42,7 +42,7 @@ def test_removal_leaves_the_correlation_less_the_maximum_likelihood_factor(skewe
 def test_a_side_known_by_its_matrix_equals_one_of_values(skewed_side):
     held, members = skewed_side(300, 30, 0), np.arange(2, 12)
     matrix, signs = held.all_correlations(), np.resize(np.float32([1, -1, 1]), 30)
-    summed = SummedSide(((3.0, matrix), (-2.0, matrix)), held, held.n)
+    summed = SummedSide(matrix, 1.0, held, held.n)
     for removed in (np.arange(8), np.arange(5, 15), np.arange(20, 25)):
         for sides in ((held, summed), (held.turned(signs), summed.turned(signs))):
             for method in ("mean_correlation", "correlations"):

@@ -79,14 +79,12 @@ def value_views(
     forms: Sequence[list[np.ndarray]], judges: Sequence[Judge], rows: Table = NO_TABLE
 ) -> list[View]:
     """A view of each form of both sides' values; ``rows`` may hold the first form's differences."""
-    is_open = np.ones(len(forms[0][0]), bool)
     return [
         View(
             ValueDifferences.of(parts)
             if number or rows is NO_TABLE
             else MatrixDifferences(rows[0]),
             judge,
-            is_open,
         )
         for number, (parts, judge) in enumerate(zip(forms, judges, strict=True))
     ]

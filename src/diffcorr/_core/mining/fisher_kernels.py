@@ -13,14 +13,11 @@ _MIN_GAIN = 1e-6
 
 
 @kernel
-def _fisher_row(first: np.ndarray, second: np.ndarray, gene: int) -> float:
-    first[gene] = second[gene]
-    for i in range(len(first)):
-        first[i] = atanh_difference(clip(first[i]), clip(second[i]))
+def _largest_size(row: np.ndarray) -> float:
     # The bits of a float's magnitude sort as it does, and an integer maximum vectorises.
     largest = np.int32(0)
-    for i in range(len(first)):
-        bits = np.int32(f32(first[i]).view(np.int32) & np.int32(0x7FFFFFFF))
+    for i in range(len(row)):
+        bits = np.int32(f32(row[i]).view(np.int32) & np.int32(0x7FFFFFFF))
         largest = bits if bits > largest else largest
     return float(np.int32(largest).view(np.float32))
 
@@ -33,7 +30,20 @@ def fisher_difference(first: np.ndarray, second: np.ndarray, genes: np.ndarray) 
     """
     bounds = np.empty(len(genes))
     for j in range(len(genes)):
-        bounds[j] = _fisher_row(first[j], second[j], genes[j])
+        row, other = first[j], second[j]
+        row[genes[j]] = other[genes[j]]
+        for i in range(len(row)):
+            row[i] = atanh_difference(clip(row[i]), clip(other[i]))
+        bounds[j] = _largest_size(row)
+    return bounds
+
+
+@kernel
+def row_bounds(rows: np.ndarray) -> np.ndarray:
+    """Each row's largest size."""
+    bounds = np.empty(len(rows))
+    for j in range(len(rows)):
+        bounds[j] = _largest_size(rows[j])
     return bounds
 
 

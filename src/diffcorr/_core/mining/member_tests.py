@@ -13,7 +13,7 @@ from scipy import special
 
 from .floor_kernels import ceilings, mean_and_floor, variance_floor
 from .moment_kernels import influence_variance, within_reach
-from .sides import Side
+from .sides import Side, mean_difference
 from .starts import fisher_table
 
 # Copies of one gene have no variance, and a difference that is rounding error.
@@ -46,22 +46,21 @@ def _difference_and_floor(
     sides: Sequence[Side], members: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each gene's difference, and a lower bound on its variance where it is positive."""
-    if all(side.held is side and side.held.by_observation.flags.c_contiguous for side in sides):
-        held = [side.held for side in sides]
-        means, floors = zip(
-            *(mean_and_floor(side.values, side.by_observation, members) for side in held),
-            strict=True,
-        )
-        parts = [(own + MIN_VARIANCE) / float(s.dof) for own, s in zip(floors, sides, strict=True)]
-        return means[0] - sum(means[1:]), sum(parts[1:], parts[0])
-    means = tuple(side.mean_correlation(members) for side in sides)
-    difference = (means[0] - sum(means[1:])).astype(np.float32)
-    genes, floor = np.flatnonzero(difference > 0), np.zeros(len(difference), np.float32)
-    for side, mean in zip(sides, means, strict=True):
-        held_mean = mean if side.held is side else side.held.mean_correlation(members)
-        own = variance_floor(side.held.values, members, genes, held_mean)
-        floor[genes] += (own + MIN_VARIANCE) / side.dof
-    return difference, floor
+    held = [side.held for side in sides]
+    if all(side.by_observation.flags.c_contiguous for side in held):
+        found = (mean_and_floor(side.values, side.by_observation, members) for side in held)
+        means, floors = map(list, zip(*found, strict=True))
+    else:
+        means, floors = [side.mean_correlation(members) for side in held], []
+    difference = (
+        means[0] - sum(means[1:]) if held[0] is sides[0] else mean_difference(sides, members)
+    )
+    if not floors:
+        genes, floors = np.flatnonzero(difference > 0), list(np.zeros((len(held), len(difference))))
+        for side, mean, floor in zip(held, means, floors, strict=True):
+            floor[genes] = variance_floor(side.values, members, genes, mean)
+    parts = [(own + MIN_VARIANCE) / float(s.dof) for own, s in zip(floors, sides, strict=True)]
+    return np.asarray(difference, np.float32), np.asarray(sum(parts), np.float32)
 
 
 def elliptical_test(sides: Sequence[Side], members: np.ndarray, critical: np.ndarray) -> Scores:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..preparation import Group
+from .overlap import stronger_part
 from .search import NEARLY_SAME
 from .settings import Candidate, MiningSettings
 from .sides import HeldSide, Side, SummedSide, turned
@@ -29,7 +30,8 @@ def refined(
     if new and earlier:
         new = confirm(new, original, settings)
     if not new or not is_new(new, earlier) or 2 * new.n_shared(tested) < len(tested.members):
-        return tested
+        return stronger_part(tested, residual, settings)
+    new = stronger_part(new, residual, settings)
     return replace(new, pval=tested.pval, z_holdout=tested.z_holdout, family=tested.family)
 
 
@@ -62,7 +64,7 @@ def refined_on_all(
         return cliques
     products = [group.take(genes=genes).reduce(_products, None) for group in groups]
     original = residual = [
-        SummedSide(((1 / group.n_obs, own),), side.take(genes), group.n)
+        SummedSide(own, 1 / group.n_obs, side.take(genes), group.n)
         for own, side, group in zip(products, held, groups, strict=True)
     ]
     # The members are still chosen among all genes, and must pass the bar for that many.

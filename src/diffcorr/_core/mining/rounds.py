@@ -14,6 +14,7 @@ from .draws import Draw, Pooled
 from .exchange import Exchange, Shuffle
 from .holdout import halves, held_out
 from .labellings import Labellings
+from .overlap import stronger_part
 from .permutation import NullModel, Permutations
 from .random_effects import RandomEffects
 from .refinement import is_new, refined, refined_on_all
@@ -98,7 +99,7 @@ def _by_permutation(
         draws.draw_for(observed)
         if (best := _best(draws.tested(candidates, observed), settings)) is None:
             break
-        cliques.append(best)
+        cliques.append(stronger_part(best, data.draw.sides, settings))
     # A later round may have made more draws, and all p-values are read off all of them.
     passed: list[Candidate] = []
     rejected: list[Candidate] = []

@@ -12,6 +12,7 @@ from ..resampling import Relabellings
 from .differences import MatrixDifferences
 from .draws import Draw, value_views
 from .factors import fit_factor
+from .fisher_kernels import row_bounds
 from .judges import SampleJudge
 from .labellings import Labellings
 from .random_effects import RandomEffects
@@ -20,11 +21,11 @@ from .sample_values import SampleValues
 from .scan import View
 from .settings import Candidate, MiningSettings
 from .sides import HeldSide, SummedSide
-from .starts import MAX_GENES_TO_CACHE
+from .starts import MAX_GENES_TO_CACHE, NO_TABLE
 from .subsample import ranks_within
 
 # About so many observations of a side give the variances of the members' tests.
-_N_HELD = 256
+_N_HELD = 200
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,6 @@ class SampleExchange:
     model: RandomEffects
     #: The values as given and, if there is a scan, flattened.
     forms: list[SampleValues]
-    #: The correlations over both sides; ``None`` where there are too many genes for a matrix.
-    pooled: np.ndarray | None
     #: Each observation's place in a random order of its unit.
     ranks: np.ndarray
 
@@ -53,8 +52,8 @@ class SampleExchange:
         sizes = np.bincount(design.unit)
         given = SampleValues.of(_units(groups, design.unit), len(labellings.genes), sizes)
         ranks = ranks_within(np.sort(design.unit), rng)
-        exchange = cls(labellings, settings, model, [], None, ranks).with_values(given)
-        if exchange.pooled is None:
+        exchange = cls(labellings, settings, model, [], ranks).with_values(given)
+        if len(given.steps) > MAX_GENES_TO_CACHE:
             return exchange
         return replace(exchange, forms=[form.for_draws(model) for form in exchange.forms])
 
@@ -65,10 +64,7 @@ class SampleExchange:
     def with_values(self, given: SampleValues) -> SampleExchange:
         """The same units with other values."""
         forms = [given] if self.settings.search == "dcm" else [given, given.flattened()]
-        pooled = None
-        if len(given.steps) <= MAX_GENES_TO_CACHE:
-            pooled = given.correlations(self.model.trusted / self.model.trusted.sum())
-        return replace(self, forms=forms, pooled=pooled)
+        return replace(self, forms=forms)
 
     def observed(self, usable: np.ndarray) -> Sampled:
         in_group = self.labellings.design.in_group
@@ -83,37 +79,33 @@ class SampleExchange:
         return self.under(in_group, self.labellings.passing(in_group))
 
     def under(self, in_group: np.ndarray, passes: np.ndarray) -> Draw:
-        """The draw of one labelling, in which the genes of ``passes`` may be members."""
-        every, weights = self.labellings.genes, self.model.weights(in_group)
-        shares = [weights * in_group, weights * ~in_group]
+        """The draw of one labelling, over the genes of ``passes``."""
+        genes, weights = np.flatnonzero(passes), self.model.weights(in_group)
+        named, shares = self.labellings.genes[genes], [weights * in_group, weights * ~in_group]
         sizes = [1 + 1 / (own**2 / np.maximum(self.model.trusted, 1)).sum() for own in shares]
-        genes = np.flatnonzero(passes) if self.pooled is None else np.arange(len(every))
         judges = [SampleJudge(form, self.model, in_group, genes) for form in self.forms]
-        scanned = self.settings.search != "dcm" and passes.sum() >= self.settings.min_size
-        if self.pooled is None:
+        scanned = self.settings.search != "dcm" and len(genes) >= self.settings.min_size
+        if len(passes) > MAX_GENES_TO_CACHE:
             parts = [
-                [HeldSide.of(f.weighted(own, genes), 0).values for own in shares]
-                for f in self.forms
+                [HeldSide.of(form.weighted(own, genes), 0).values for own in shares]
+                for form in self.forms
             ]
             views = value_views(parts, judges) if scanned else []
-            return Draw(
-                every[genes], list(map(HeldSide, parts[0], sizes)), views=views, judge=judges[0]
-            )
-        matrices = [form.difference(self.model, in_group, passes) for form in self.forms]
+            return Draw(named, list(map(HeldSide, parts[0], sizes)), NO_TABLE, views, judges[0])
+        matrices = [form.difference(self.model, in_group, genes) for form in self.forms]
+        held = tuple(self._held(own, genes) for own in shares)
         sides = [
-            SummedSide(((1.0, self.pooled), (half, matrices[0])), self._held(own), size)
-            for half, own, size in zip((0.5, -0.5), shares, sizes, strict=True)
+            SummedSide(matrices[0], half, own, size, held)
+            for half, own, size in zip((0.5, -0.5), held, sizes, strict=True)
         ]
-        views = [
-            View(MatrixDifferences(m), j, passes) for m, j in zip(matrices, judges, strict=True)
-        ]
-        bounds = np.maximum(matrices[0].max(axis=1), -matrices[0].min(axis=1)).astype(np.float64)
-        return Draw(every, sides, (matrices[0], bounds), views if scanned else [], judges[0])
+        views = list(map(View, map(MatrixDifferences, matrices), judges)) if scanned else []
+        return Draw(named, sides, (matrices[0], row_bounds(matrices[0])), views, judges[0])
 
-    def _held(self, shares: np.ndarray) -> HeldSide:
+    def _held(self, shares: np.ndarray, genes: np.ndarray) -> HeldSide:
         given = self.forms[0]
         columns = np.flatnonzero(self.ranks < np.repeat(_N_HELD * shares, given.sizes))
-        return HeldSide.of(np.take(given.steps, columns, axis=1).astype(np.float32), len(columns))
+        values = np.take(given.steps, columns, axis=1)[genes]
+        return HeldSide.of(values.astype(np.float32), len(columns))
 
 
 @dataclass(frozen=True)

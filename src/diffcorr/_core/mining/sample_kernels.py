@@ -61,32 +61,29 @@ def pack(matrix: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def mix(packed: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    """Write the weighted sum of ``packed`` matrices below the diagonal of ``out``."""
-    last = len(packed) - 1
-    for i in range(len(out)):
-        row, start = out[i], i * (i - 1) // 2
-        row[:i] = 0
-        for m in range(0, len(packed), 2):
-            first, second = packed[m][start:], packed[min(m + 1, last)][start:]
-            a = f32(weights[m] / CORRELATION_STEPS)
-            b = f32(weights[m + 1] / CORRELATION_STEPS if m < last else 0)
-            for j in range(i):
-                row[j] += a * f32(first[j]) + b * f32(second[j])
-
-
-@kernel
-def mirror(matrix: np.ndarray, is_open: np.ndarray) -> None:
-    """Copy what is below the diagonal above it, with 0 on it and for genes that are not open."""
-    size = len(matrix)
-    for i in range(size):
-        row = matrix[i]
-        for j in range(i):
-            row[j] = row[j] if is_open[i] & is_open[j] else f32(0)
-        row[i] = 0
+def mix(packed: np.ndarray, weights: np.ndarray, genes: np.ndarray) -> np.ndarray:
+    """The weighted sum of the ``packed`` matrices over ``genes``, with 0 on its diagonal."""
+    size, last = len(genes), len(packed) - 1
+    out, row = np.empty((size, size), f32), np.empty(genes[-1] if size else 0, f32)
+    # A few rows are built apart and then written both ways, which keeps the writes in the cache.
+    block = np.zeros((_BLOCK, size), f32)
     for low in range(0, size, _BLOCK):
-        high = min(low + _BLOCK, size)
-        for j in range(high):
-            target = matrix[j]
-            for i in range(max(low, j + 1), high):
-                target[np.uint64(i)] = matrix[np.uint64(i), np.uint64(j)]
+        count = min(_BLOCK, size - low)
+        for b in range(count):
+            gene, own = genes[low + b], block[b]
+            start, row[:gene] = gene * (gene - 1) // 2, 0
+            for m in range(0, len(packed), 2):
+                first, second = packed[m][start:], packed[min(m + 1, last)][start:]
+                u = f32(weights[m] / CORRELATION_STEPS)
+                v = f32(weights[m + 1] / CORRELATION_STEPS if m < last else 0)
+                for j in range(gene):
+                    row[j] += u * f32(first[j]) + v * f32(second[j])
+            target = out[low + b]
+            for j in range(low + b):
+                target[j] = own[j] = row[np.uint64(genes[j])]
+            target[low + b] = 0
+        for j in range(low + count):
+            target = out[j][low:]
+            for b in range(max(0, j + 1 - low), count):
+                target[np.uint64(b)] = block[np.uint64(b), np.uint64(j)]
+    return out

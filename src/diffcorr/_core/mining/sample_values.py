@@ -13,7 +13,7 @@ import numpy as np
 
 from .flattening import flatten
 from .random_effects import RandomEffects
-from .sample_kernels import VALUE_STEPS, mirror, mix, pack, to_bytes
+from .sample_kernels import VALUE_STEPS, mix, pack, to_bytes
 from .scan_kernels import signed_sums
 
 #: In standard deviations, where the values are clipped, and where before they are flattened.
@@ -86,7 +86,7 @@ class SampleValues:
 
     def for_draws(self, model: RandomEffects) -> SampleValues:
         """With the units' correlations kept, if they fit."""
-        n_genes, is_unit = len(self.steps), np.eye(len(self.sizes))
+        n_genes, numbers = len(self.steps), np.arange(len(self.sizes))
         shape = (len(model.pairs) + len(model.unpaired), n_genes * (n_genes - 1) // 2)
         if shape[0] * shape[1] > _MOST_BYTES_PACKED:
             return self
@@ -94,25 +94,24 @@ class SampleValues:
         for row, (first, *others) in zip(
             packed, [*model.pairs, *model.unpaired[:, None]], strict=True
         ):
-            matrix = self.correlations(is_unit[first])
+            matrix = self.correlations(numbers == first)
             for second in others:
-                matrix -= self.correlations(is_unit[second])
+                matrix -= self.correlations(numbers == second)
             pack(matrix, row)
         return replace(self, packed=packed)
 
     def difference(
-        self, model: RandomEffects, in_group: np.ndarray, is_open: np.ndarray
+        self, model: RandomEffects, in_group: np.ndarray, genes: np.ndarray
     ) -> np.ndarray:
-        """``R¹ − R²``, with 0 on the diagonal and for the genes that are not open."""
+        """``R¹ − R²`` over ``genes``, with 0 on the diagonal."""
         weights = model.weights(in_group)
-        if self.packed is None:
-            matrix = self.correlations(weights * in_group)
-            matrix -= self.correlations(weights * ~in_group)
-        else:
+        if self.packed is not None:
             units = np.append(model.pairs[:, 0], model.unpaired)
-            matrix = np.empty((len(self.steps),) * 2, np.float32)
-            mix(self.packed, np.where(in_group, weights, -weights)[units], matrix)
-        mirror(matrix, is_open)
+            return mix(self.packed, np.where(in_group, weights, -weights)[units], genes)
+        own = SampleValues(self.steps[genes], self.bounds, self.variances[genes])
+        matrix = own.correlations(weights * in_group)
+        matrix -= own.correlations(weights * ~in_group)
+        np.fill_diagonal(matrix, 0)
         return matrix
 
     def _blocks(self, weights: np.ndarray) -> Iterator[np.ndarray]:

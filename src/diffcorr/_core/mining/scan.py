@@ -16,7 +16,7 @@ from .judges import Judge
 from .scan_kernels import distinct, largest
 from .settings import DCM, Candidate, MiningSettings
 
-_N_SEEDS = 160
+_N_SEEDS, _LEAST_SEEDS = 160, 20
 #: For each size, how many sets are kept at each of its steps.
 _STEPS = {10: (80, 40, 20, 12), 20: (12, 10, 8), 40: (6, 6, 6)}
 _N_VIEWS = 2
@@ -31,8 +31,6 @@ class View:
 
     differences: Differences
     judge: Judge
-    #: The genes that may be members; all others have differences of 0.
-    is_open: np.ndarray
 
 
 def view_of(family: int) -> int:
@@ -83,23 +81,21 @@ def _grown(
     view: View, promise: np.ndarray, sign: int, settings: MiningSettings
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The members and arms of the sets that are left at each size, of at most half of the genes."""
-    differences, n_open = view.differences, int(view.is_open.sum())
-    closed, by_size = np.flatnonzero(~view.is_open), settings.anticorrelated
-    seeds = np.argsort(np.where(view.is_open, -promise, np.inf))[: min(_N_SEEDS, n_open)]
+    differences, n_genes, by_size = view.differences, len(promise), settings.anticorrelated
+    seeds = np.argsort(-promise)[: min(_N_SEEDS, max(n_genes // 4, _LEAST_SEEDS))]
     sums = differences.sums(seeds[:, None], np.ones((len(seeds), 1), np.float32))
     sums[np.arange(len(seeds)), seeds] = sign * np.inf
     for step, (size, counts) in enumerate(_STEPS.items()):
-        if step and 2 * size > n_open:
+        if step and 2 * size > n_genes:
             return
-        size = min(size, max(n_open // 2, settings.min_size))
+        size = min(size, max(n_genes // 2, settings.min_size))
         for count in counts:
-            sums[:, closed] = 0 if by_size else -sign * np.inf
             members = largest(sums, size, 0 if by_size else sign)
             arms = np.ones(members.shape, np.float32)
             if by_size:
                 arms[sign * np.take_along_axis(sums, members, axis=1) < 0] = -1
             order = np.argsort(-sign * differences.within(members, arms))
-            kept = distinct(members, order, count, len(promise))
+            kept = distinct(members, order, count, n_genes)
             members, arms = members[kept], arms[kept]
             sums = differences.sums(members, arms)
         yield members, arms

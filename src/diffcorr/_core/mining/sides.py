@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -89,16 +89,21 @@ class HeldSide:
 
 @dataclass(frozen=True)
 class SummedSide:
-    """A group known by its correlation matrix; the methods are those of :class:`HeldSide`.
+    """A group known by a matrix of sums; the methods are those of :class:`HeldSide`.
 
     Correlations are sums over all its observations. The variance of one observation's
     contribution needs no such precision, and comes from ``held``, a subsample.
+
+    ``R`` is ``share`` times ``matrix``, plus the mean correlations in ``common``. So two sides can
+    share the matrix of their difference, and take their common level from their subsamples.
     """
 
-    #: ``R`` is the sum of these multiples of matrices, which sides may share.
-    terms: tuple[tuple[float, np.ndarray], ...]
+    matrix: np.ndarray
+    share: float
     held: HeldSide
     n: float
+    common: tuple[HeldSide, ...] = ()
+    #: The genes' signs, which ``matrix`` alone does not have yet.
     signs: np.ndarray | None = None
 
     @property
@@ -110,41 +115,52 @@ class SummedSide:
         return self.correlations(used).T @ weights[used]
 
     def correlations(self, genes: np.ndarray) -> np.ndarray:
-        rows: np.ndarray = np.sum([share * matrix[genes] for share, matrix in self.terms], axis=0)
-        return rows if self.signs is None else rows * self.signs * self.signs[genes, None]
+        rows = self.share * self.matrix[genes]
+        if self.signs is not None:
+            rows *= self.signs * self.signs[genes, None]
+        return sum((side.correlations(genes) / len(self.common) for side in self.common), rows)
 
     def mean_correlation(self, members: np.ndarray) -> np.ndarray:
-        signs = np.ones(len(self.held.values), np.float32) if self.signs is None else self.signs
-        total = np.zeros(len(signs))
-        for share, matrix in self.terms:
-            total += share * signs * signed_sums(matrix, members[None], signs[members][None])[0]
-            total[members] -= share * matrix[members, members]
+        means = (side.mean_correlation(members) / len(self.common) for side in self.common)
+        return sum(means, self.share * self.matrix_mean(members))
+
+    def matrix_mean(self, members: np.ndarray) -> np.ndarray:
+        """Each gene's mean in ``matrix`` with the members other than itself."""
+        signs = np.ones(len(self.matrix), np.float32) if self.signs is None else self.signs
+        total = signs * signed_sums(self.matrix, members[None], signs[members][None])[0]
         mean = total / len(members)
-        mean[members] = total[members] / (len(members) - 1)
+        mean[members] = (total[members] - self.matrix[members, members]) / (len(members) - 1)
         return mean
 
     def take(self, genes: np.ndarray) -> SummedSide:
-        terms = tuple((share, matrix[np.ix_(genes, genes)]) for share, matrix in self.terms)
+        common = tuple(side.take(genes) for side in self.common)
         signs = None if self.signs is None else self.signs[genes]
-        return SummedSide(terms, self.held.take(genes), self.n, signs)
+        matrix = self.matrix[np.ix_(genes, genes)]
+        return SummedSide(matrix, self.share, self.held.take(genes), self.n, common, signs)
 
     def turned(self, signs: np.ndarray) -> SummedSide:
-        return SummedSide(self.terms, self.held.turned(signs), self.n, signs)
+        common = tuple(side.turned(signs) for side in self.common)
+        return replace(self, held=self.held.turned(signs), common=common, signs=signs)
 
     def without_factor(self, members: np.ndarray, arms: np.ndarray | None = None) -> SummedSide:
-        held, matrix = self.held.without_factor(members, arms), self.matrix()
-        factor = held.factors[-1]
+        held = self.held.without_factor(members, arms)
+        matrix, factor = self.correlations(np.arange(len(self.matrix))), held.factors[-1]
         factor = factor.with_covariances(matrix[np.ix_(members, members)] @ factor.weights)
         factor.remove(matrix)
         factor.remove(matrix.T)
-        return SummedSide(((1.0, matrix),), held, self.n)
-
-    def matrix(self) -> np.ndarray:
-        """A copy of ``R``."""
-        return self.correlations(np.arange(len(self.held.values)))
+        return SummedSide(matrix, 1.0, held, self.n)
 
 
 Side: TypeAlias = HeldSide | SummedSide
+
+
+def mean_difference(sides: Sequence[Side], members: np.ndarray) -> np.ndarray:
+    """The first side's :meth:`~HeldSide.mean_correlation`, less that of the second if any."""
+    first, last = sides[0], sides[-1]
+    if isinstance(first, SummedSide) and isinstance(last, SummedSide) and first.common:
+        return (first.share - last.share) * first.matrix_mean(members)
+    means = [side.mean_correlation(members) for side in sides]
+    return means[0] - sum(means[1:])
 
 
 def turned(sides: Sequence[Side], signs: np.ndarray | None) -> Sequence[Side]:

@@ -1,0 +1,135 @@
+"""Whether the cliques that ``mine`` finds in half of a real contrast hold in the other half."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from scipy import sparse
+
+import diffcorr as dc
+from diffcorr._core.counts.matching import match_groups
+from diffcorr._core.matrix import dense
+
+from ..common import read_data, table
+
+N_GENES = 700
+DRAWS = 59
+_MOST_OBS = 300
+_TEST_DRAWS = 999
+
+#: Each contrast's file, column and two levels, and a column and level that it is cut to.
+CONTRASTS: list[tuple[str, str, str, str, tuple[str, str] | None]] = [
+    ("breast_er_2cohorts", "er", "pos", "neg", ("study", "vdx")),
+    ("breast_er_2cohorts", "er", "pos", "neg", ("study", "expo")),
+    ("tcga_brca_pam50_348", "pam50", "Basal", "LumA", None),
+    ("tcga_brca_pam50_348", "pam50", "LumB", "LumA", None),
+    ("tcga_brca_pam50_348", "pam50", "Basal", "LumB", None),
+    ("tcga_kirc_paired", "condition", "tumor", "normal", None),
+    ("tcga_brca_paired", "condition", "tumor", "normal", None),
+    ("tcga_coad_paired", "condition", "tumor", "normal", None),
+    ("all_leukemia", "lineage", "T", "B", None),
+    ("darmanis", "cell_type", "neuron", "oligodendrocyte", None),
+    ("kang_ifnb_2800", "condition", "stim", "ctrl", ("cell_type", "CD14 Mono")),
+    ("kang_ctrl_8donors", "cell_type", "CD14+ Monocytes", "FCGR3A+ Monocytes", None),
+    ("kang_ctrl_8donors", "cell_type", "CD8 T cells", "NK cells", None),
+    ("velmeshev_autism", "cell_type", "AST-FB", "Endothelial", None),
+]
+
+
+def halves(contrast: tuple[Any, ...], seed: int) -> list[AnnData]:
+    """Two random halves of each group, with a patient's samples together, over the top genes."""
+    file, column, group, reference, within = contrast
+    adata, rng = read_data(file), np.random.default_rng(seed)
+    if within:
+        adata = adata[adata.obs[within[0]] == within[1]]
+    sides = [np.flatnonzero(adata.obs[column] == level) for level in (group, reference)]
+    if file.endswith("paired"):
+        order = rng.permutation(len(sides[0]))
+        sides = [rows[np.argsort(adata.obs["patient"].to_numpy()[rows])][order] for rows in sides]
+    else:
+        sides = [rng.permutation(rows)[: 2 * _MOST_OBS] for rows in sides]
+    rows, in_group = np.concatenate(sides), np.repeat([True, False], list(map(len, sides)))
+    values, obs = adata.X[rows], adata.obs.iloc[rows][["patient"] * file.endswith("paired")]
+    if "donor" in adata.obs:
+        values = _matched_residuals(values, in_group, adata.obs["donor"].to_numpy()[rows], rng)
+    values = dense(values)[:, np.isfinite(dense(values)).all(axis=0)]
+    spread = sum(values[side].var(axis=0) for side in (in_group, ~in_group))
+    whole = AnnData(values[:, np.argsort(-spread)[:N_GENES]], obs=obs.copy())
+    whole.obs["group"] = np.where(in_group, "b", "a")
+    first = np.concatenate([np.arange(len(side)) % 2 == 0 for side in sides])
+    return [whole[first].copy(), whole[~first].copy()]
+
+
+def _matched_residuals(
+    counts: Any, in_group: np.ndarray, donors: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Pearson residuals within donors of the most detected genes, after matching the counts."""
+    counts = sparse.csr_array(counts, dtype=np.float64)
+    match_groups(counts, [np.flatnonzero(in_group), np.flatnonzero(~in_group)], True, rng)
+    sizes = counts.sum(axis=1)
+    values = counts[:, np.argsort(-(counts > 0).sum(axis=0))[:N_GENES]].toarray()
+    units = 2 * np.unique(donors, return_inverse=True)[1] + in_group
+    for unit in np.unique(units):
+        own = units == unit
+        mean = np.outer(sizes[own], values[own].sum(axis=0) / sizes[own].sum())
+        values[own] = (values[own] - mean) / np.sqrt(mean + mean**2 / 4 + 1e-9)
+    return np.clip(values, -4, 4)
+
+
+def replicates(adata: AnnData, genes: list[str], higher_in: str, seed: int) -> bool:
+    """Whether the genes' mean correlation is higher there in ``adata``, at a one-sided 0.05."""
+    values, higher = (
+        np.array(adata[:, genes].X, float),
+        (adata.obs["group"] == higher_in).to_numpy(),
+    )
+
+    def standardised(block: np.ndarray) -> np.ndarray:
+        return (block - block.mean(axis=0)) / (block.std(axis=0) + 1e-12)
+
+    def excess(labels: np.ndarray) -> float:
+        first, second = (standardised(values[rows]).sum(axis=1).var() for rows in (labels, ~labels))
+        return float(first - second)
+
+    values[higher], values[~higher] = standardised(values[higher]), standardised(values[~higher])
+    rng = np.random.default_rng(seed)
+    null = np.array([excess(rng.permutation(higher)) for _ in range(_TEST_DRAWS)])
+    return bool((1 + (null >= excess(higher)).sum()) / (1 + _TEST_DRAWS) <= 0.05)
+
+
+def mined(contrast: tuple[Any, ...], seed: int, search: str) -> list[tuple[str, int, bool]]:
+    """For each clique of one half: the search that found it, its size, and if it replicates."""
+    found, other = halves(contrast, seed)
+    options = {"sample_key": "patient" if "patient" in found.obs else None, "residualize": False}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        dc.tl.mine(found, "group", search=search, n_perms=DRAWS, rng=seed, n_jobs=1, **options)
+    genes = dc.get.gene_sets(found)
+    return [
+        (row.found_by, row.n_genes, replicates(other, genes[row.clique], row.higher_in, seed))
+        for row in dc.get.cliques(found).itertuples()
+    ]
+
+
+def run() -> Iterator[str]:
+    yield "### Replication"
+    yield (
+        f"Each contrast is cut into random halves, of at most {_MOST_OBS} observations a group, and "
+        f"to its {N_GENES} most variable genes; counts become matched Pearson residuals of the most "
+        f"detected genes. One half is mined with {DRAWS} draws. A clique replicates if its mean "
+        "correlation differs the same way in the other half, at a one-sided permutation p of 0.05."
+    )
+    rows = []
+    for contrast in CONTRASTS:
+        file, _, group, reference, within = contrast
+        row: dict[str, Any] = {"data": f"`{file}`" + (f", {within[1]}" if within else "")}
+        row["contrast"] = f"{group} against {reference}"
+        for search, name in (("dcm", '`search="dcm"`'), ("both", "default")):
+            found = mined(contrast, 0, search)
+            row |= {f"{name}: cliques": len(found), f"{name}: replicate": sum(f[2] for f in found)}
+        rows.append(row)
+    totals = {name: sum(row[name] for row in rows) for name in list(rows[0])[2:]}
+    yield table([*rows, {"data": "all"} | totals])
