@@ -117,10 +117,11 @@ def mined(contrast: tuple[Any, ...], seed: int, search: str) -> list[tuple[str, 
 def run() -> Iterator[str]:
     yield "### Replication"
     yield (
-        f"Each contrast is cut into random halves, of at most {_MOST_OBS} observations a group, and "
-        f"to its {N_GENES} most variable genes; counts become matched Pearson residuals of the most "
-        f"detected genes. One half is mined with {DRAWS} draws. A clique replicates if its mean "
-        "correlation differs the same way in the other half, at a one-sided permutation p of 0.05."
+        f"Each contrast is cut into random halves, of at most {_MOST_OBS} observations a group, "
+        f"and to its {N_GENES} most variable genes; counts become matched Pearson residuals of "
+        f"the most detected genes. One half is mined with {DRAWS} draws. A clique replicates if "
+        "its mean correlation differs the same way in the other half, at a one-sided permutation "
+        "p-value of 0.05."
     )
     rows = []
     for contrast in CONTRASTS:

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from .by_columns import is_csc_file, row_slabs
-from .parallel import Sealed, call_as_task, run_tasks, sending_data
+from .parallel import Sealed, call_as_task, run_tasks
+from .passes import compute
 
 Result = TypeVar("Result")
 
@@ -85,6 +86,10 @@ class Matrix:
         return len(self.rows), len(self.genes)
 
     @property
+    def lazy(self) -> bool:
+        return is_dask(self.source)
+
+    @property
     def in_memory(self) -> bool:
         return isinstance(self.source, np.ndarray) or sparse.issparse(self.source)
 
@@ -111,7 +116,7 @@ class Matrix:
     ) -> Iterator[tuple[slice, Result]]:
         """Yield each tile's positions and ``function(shared, tile, positions)``, in row order."""
         job = _Job(function, shared, self.genes, TILE_VALUES, None, keep_sparse, self.transform)
-        parts = _compute(self._dask_parts(job)) if is_dask(self.source) else self._local_parts(job)
+        parts = compute(self._dask_parts(job)) if is_dask(self.source) else self._local_parts(job)
         for part in parts:
             yield from part
 
@@ -138,7 +143,7 @@ class Matrix:
         while len(parts) > 1:
             batches = (parts[i : i + _FAN_IN] for i in range(0, len(parts), _FAN_IN))
             parts = [dask.delayed(reduce)(combine, batch) for batch in batches]
-        return next(_compute(parts))
+        return compute(parts)[0]
 
     def _local_parts(self, job: _Job) -> Iterator[Any]:
         step = job.tile_rows * _TILES_PER_TASK
@@ -235,10 +240,3 @@ def _keep_tile(_: None, tile: np.ndarray, __: slice) -> np.ndarray:
 
 def _column_sums(_: None, tile: Any, __: slice) -> np.ndarray:
     return np.asarray(tile.sum(axis=0)).ravel()
-
-
-def _compute(parts: list[Any]) -> Iterator[Any]:
-    import dask
-
-    with sending_data():
-        return iter(dask.compute(*parts))

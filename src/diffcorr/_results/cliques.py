@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +14,7 @@ from .._core.mining.levels import adjust_over_levels
 from .._core.mining.rounds import Mined
 from .._core.mining.settings import Candidate
 from .._core.mining.summary import SetSummary, summarise
+from .._core.passes import together
 from .._messages import logger, some
 from .._study.comparisons import Comparison
 from .._study.driver import Visit, families, tested
@@ -73,9 +77,12 @@ def findings(study: Study, prepared: Prepared, mined: Mined) -> list[Finding]:
     candidates = mined.cliques + mined.rejected
     members = [candidate.members for candidate in candidates]
     signs = [candidate.member_signs for candidate in candidates]
-    summaries = [summarise(group, members, signs) for group in groups]
     in_study = [prepared.genes[own] for own in members]
-    means = [study.mean_expression(rows, in_study) for _, rows in comparison.sides]
+    calls: list[Callable[[], Any]] = [partial(summarise, g, members, signs) for g in groups]
+    calls += [partial(study.mean_expression, rows, in_study) for _, rows in comparison.sides]
+    calls += [partial(explaining_column, study, prepared, c.members) for c in mined.cliques]
+    results, n_sides = together(calls, lazy=study.expression.matrix.lazy), len(groups)
+    summaries, means = results[:n_sides], results[n_sides : 2 * n_sides]
     return [
         Finding(
             comparison,
@@ -84,7 +91,7 @@ def findings(study: Study, prepared: Prepared, mined: Mined) -> list[Finding]:
             [side[i] for side in summaries],
             [side[i] for side in means],
             prepared.names[candidate.members],
-            explaining_column(study, prepared, candidate.members) if reported else None,
+            results[2 * n_sides + i] if reported else None,
             mined.n_draws,
         )
         for i, candidate in enumerate(candidates)

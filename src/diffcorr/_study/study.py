@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from .._core.counts.normalisation import Normalised, normalised
 from .._core.counts.thinning import Library, Thinning, matched
 from .._core.matrix import Matrix
 from .._core.nuisance import Nuisance
+from .._core.passes import together
 from .._core.preparation import Group, prepare, usable_in_all
 from .._core.ranks import ranked
 from .._core.resampling import Design
@@ -163,10 +165,11 @@ class Study:
         """
         genes = np.arange(len(self.genes)) if genes is None else genes
         removed = self.nuisances(comparison)
-        groups = [
-            self._group(matrix.take(genes=genes), nuisance)
-            for matrix, nuisance in zip(self.matrices(comparison, removed), removed, strict=True)
-        ]
+        sides = zip(self.matrices(comparison, removed), removed, strict=True)
+        groups = together(
+            [partial(self._group, matrix.take(genes=genes), own) for matrix, own in sides],
+            lazy=self.expression.matrix.lazy,
+        )
         design = None
         if len(removed) == 2:
             design = design_of(comparison, removed, self.samples, self.selection.random_effects)

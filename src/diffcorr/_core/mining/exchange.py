@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..passes import together
 from ..preparation import MIN_OBS, Group
 from ..resampling import Relabellings
 from .draws import Draw, Pooled
@@ -39,7 +40,8 @@ class Exchange:
     def of(
         cls, labellings: Labellings, groups: Sequence[Group], settings: MiningSettings
     ) -> Exchange:
-        values, products = [group.load() for group in groups], None
+        values = together([group.load for group in groups], lazy=groups[0].matrix.lazy)
+        products = None
         if settings.swaps and len(labellings.genes) <= MAX_GENES_TO_CACHE:
             products = values[0] @ values[0].T + values[1] @ values[1].T
         flat = None if settings.search == "dcm" else flattened(values)

@@ -51,4 +51,4 @@ def stronger_part(clique: Candidate, sides: Sequence[Side], settings: MiningSett
     if kept.sum() < settings.min_size:
         return clique
     scores = member_scores(part := narrowed(clique, kept), sides, settings)
-    return replace(part, z=scores.z, member_pvals=scores.pvals)
+    return replace(part, z=scores.z, member_pvals=scores.pvals, parted=True)

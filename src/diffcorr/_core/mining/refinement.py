@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ..passes import together
 from ..preparation import Group
 from .overlap import stronger_part
 from .search import NEARLY_SAME
@@ -62,7 +64,10 @@ def refined_on_all(
         genes, count = more, count + 1
     if count == 0:
         return cliques
-    products = [group.take(genes=genes).reduce(_products, None) for group in groups]
+    products = together(
+        [partial(group.take(genes=genes).reduce, _products, None) for group in groups],
+        lazy=groups[0].matrix.lazy,
+    )
     original = residual = [
         SummedSide(own, 1 / group.n_obs, side.take(genes), group.n)
         for own, side, group in zip(products, held, groups, strict=True)

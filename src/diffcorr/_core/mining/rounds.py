@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..parallel import single_threaded_blas
+from ..passes import together
 from ..preparation import Group, usable_in_all
 from ..resampling import Design, Relabellings
+from .candidates import apart, best_candidate, round_candidates
 from .draws import Draw, Pooled
 from .exchange import Exchange, Shuffle
 from .holdout import halves, held_out
@@ -17,16 +20,10 @@ from .labellings import Labellings
 from .overlap import stronger_part
 from .permutation import NullModel, Permutations
 from .random_effects import RandomEffects
-from .refinement import is_new, refined, refined_on_all
+from .refinement import refined, refined_on_all
 from .sample_exchange import Sampled, SampleExchange
-from .scan import view_of
-from .scan_members import with_members
-from .settings import DCM, Candidate, MiningSettings
-from .sides import HeldSide, Side, held_side
-from .update import confirm
-
-# A family's best set may fail to hold in the data as given, and must not hide the next ones.
-_SETS_PER_FAMILY = 2
+from .settings import Candidate, MiningSettings
+from .sides import HeldSide, held_side
 
 
 @dataclass(frozen=True)
@@ -87,27 +84,27 @@ def _by_permutation(
     rng: np.random.Generator,
     n_jobs: int | None,
 ) -> tuple[np.ndarray, Mined]:
-    model, data, n_searched = _null_model(groups, design, settings, rng)
+    model, data, n_searched = null_model(groups, design, settings, rng)
     draws, genes, original = Permutations(model, rng, n_jobs), data.draw.genes, data.draw.sides
     cliques: list[Candidate] = []
     rounds: list[tuple[list[Candidate], np.ndarray]] = []
     while len(cliques) < settings.max_cliques:
         if cliques:
             data = data.without_factor(cliques[-1], settings)
-        candidates = _candidates(data.draw, original, cliques, settings, rng, n_jobs)
+        candidates = round_candidates(data.draw, original, cliques, settings, rng, n_jobs)
         rounds.append((candidates, observed := data.draw.maxima(candidates, settings)))
         draws.draw_for(observed)
-        if (best := _best(draws.tested(candidates, observed), settings)) is None:
+        if (best := best_candidate(draws.tested(candidates, observed), settings)) is None:
             break
         cliques.append(stronger_part(best, data.draw.sides, settings))
     # A later round may have made more draws, and all p-values are read off all of them.
     passed: list[Candidate] = []
     rejected: list[Candidate] = []
     for number, (candidates, observed) in enumerate(rounds):
-        own = _best(draws.tested(cliques[number : number + 1], observed), settings)
+        own = best_candidate(draws.tested(cliques[number : number + 1], observed), settings)
         if own is None:
             rejected = sorted(draws.tested(candidates, observed), key=lambda c: -c.evidence)
-            rejected = _apart([c for c in rejected if c.pval > settings.max_pval])
+            rejected = apart([c for c in rejected if c.pval > settings.max_pval])
             break
         passed.append(own)
     largest, in_force = draws.largest_evidence(), draws.in_force()
@@ -116,7 +113,7 @@ def _by_permutation(
     )
 
 
-def _null_model(
+def null_model(
     groups: Sequence[Group],
     design: Design | None,
     settings: MiningSettings,
@@ -141,7 +138,10 @@ def _without_draws(
     """Calibrated on a held-out half, or not at all."""
     genes, split = np.flatnonzero(usable_in_all(groups)), settings.calibration == "split"
     groups = [group.take(genes=genes) for group in groups]
-    whole = [held_side(group, settings.max_obs * (1 + split), rng) for group in groups]
+    whole = together(
+        [partial(held_side, group, settings.max_obs * (1 + split), rng) for group in groups],
+        lazy=groups[0].matrix.lazy,
+    )
     searched: Sequence[HeldSide] = whole
     holdout: Sequence[HeldSide] = []
     if split:
@@ -155,11 +155,11 @@ def _without_draws(
             data = data.without_factor(last := cliques[-1], settings)
             holdout_left = [side.without_factor(last.members, last.arms) for side in holdout_left]
             left = [side.without_factor(last.members, last.arms) for side in left if split]
-        candidates = _candidates(data.draw, searched, cliques, settings, rng, n_jobs)
-        candidates = _apart([c.with_top_z() for c in candidates])
+        candidates = round_candidates(data.draw, searched, cliques, settings, rng, n_jobs)
+        candidates = apart([c.with_top_z() for c in candidates])
         if split:
             candidates = held_out(candidates, [holdout, holdout_left])
-        if (best := _best(candidates, settings)) is None:
+        if (best := best_candidate(candidates, settings)) is None:
             rejected = sorted(candidates, key=lambda candidate: -candidate.evidence)
             break
         cliques.append(refined(best, cliques, whole, left, local) if split else best)
@@ -167,47 +167,6 @@ def _without_draws(
         cliques = refined_on_all(cliques, groups, whole, local)
     n_searched = [side.values.shape[1] for side in searched]
     return genes, Mined(cliques, rejected, settings.calibration, n_searched, np.zeros(1))
-
-
-def _candidates(
-    draw: Draw,
-    original: Sequence[Side],
-    earlier: list[Candidate],
-    settings: MiningSettings,
-    rng: np.random.Generator,
-    n_jobs: int | None,
-) -> list[Candidate]:
-    """A round's sets with their members, as far as they are new and the original data agree."""
-    data, kept = [draw.sides, original] if earlier else [original], []
-    for found in draw.candidates(settings, rng, n_jobs, _SETS_PER_FAMILY):
-        candidate: Candidate | None = found
-        if found.family != DCM:
-            candidate = with_members(found, draw.views[view_of(found.family)], data, settings)
-            if candidate and any(
-                2 * candidate.n_shared(c) > len(candidate.members) for c in earlier
-            ):
-                continue
-        elif earlier:
-            candidate = confirm(found, original, settings)
-            candidate = candidate and draw.judged(candidate)
-        if candidate and is_new(candidate, earlier):
-            kept.append(candidate)
-    return kept
-
-
-def _best(candidates: list[Candidate], settings: MiningSettings) -> Candidate | None:
-    """The paper's search goes first, since each of its members is significant on its own."""
-    passed = [candidate for candidate in candidates if not candidate.pval > settings.max_pval]
-    return min(passed, key=lambda c: (c.family != DCM, -c.evidence), default=None)
-
-
-def _apart(candidates: list[Candidate]) -> list[Candidate]:
-    """Without the scan's sets that are much like an earlier one of the scan."""
-    kept: list[Candidate] = []
-    for candidate in candidates:
-        if candidate.family == DCM or is_new(candidate, [c for c in kept if c.family != DCM], 0.5):
-            kept.append(candidate)
-    return kept
 
 
 def _placed(candidate: Candidate, genes: np.ndarray) -> Candidate:

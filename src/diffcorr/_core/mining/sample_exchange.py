@@ -25,7 +25,7 @@ from .starts import MAX_GENES_TO_CACHE, NO_TABLE
 from .subsample import ranks_within
 
 # About so many observations of a side give the variances of the members' tests.
-_N_HELD = 200
+_N_HELD = 160
 
 
 @dataclass(frozen=True)

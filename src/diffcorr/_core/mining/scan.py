@@ -16,7 +16,9 @@ from .judges import Judge
 from .scan_kernels import distinct, largest
 from .settings import DCM, Candidate, MiningSettings
 
-_N_SEEDS, _LEAST_SEEDS = 160, 20
+_N_SEEDS, _LEAST_SEEDS, _LEAST_SETS = 160, 20, 5
+#: With fewer genes, the numbers of seeds and sets shrink in proportion.
+_GENES_FOR_FULL_EFFORT = 1500
 #: For each size, how many sets are kept at each of its steps.
 _STEPS = {10: (80, 40, 20, 12), 20: (12, 10, 8), 40: (6, 6, 6)}
 _N_VIEWS = 2
@@ -82,7 +84,8 @@ def _grown(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The members and arms of the sets that are left at each size, of at most half of the genes."""
     differences, n_genes, by_size = view.differences, len(promise), settings.anticorrelated
-    seeds = np.argsort(-promise)[: min(_N_SEEDS, max(n_genes // 4, _LEAST_SEEDS))]
+    effort = min(1, n_genes / _GENES_FOR_FULL_EFFORT)
+    seeds = np.argsort(-promise)[: max(round(effort * _N_SEEDS), _LEAST_SEEDS)]
     sums = differences.sums(seeds[:, None], np.ones((len(seeds), 1), np.float32))
     sums[np.arange(len(seeds)), seeds] = sign * np.inf
     for step, (size, counts) in enumerate(_STEPS.items()):
@@ -95,7 +98,7 @@ def _grown(
             if by_size:
                 arms[sign * np.take_along_axis(sums, members, axis=1) < 0] = -1
             order = np.argsort(-sign * differences.within(members, arms))
-            kept = distinct(members, order, count, n_genes)
+            kept = distinct(members, order, max(round(effort * count), _LEAST_SETS), n_genes)
             members, arms = members[kept], arms[kept]
             sums = differences.sums(members, arms)
         yield members, arms

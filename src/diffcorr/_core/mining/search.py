@@ -9,7 +9,7 @@ import numpy as np
 from ..parallel import run_tasks
 from ..resampling import child_seeds
 from .settings import Candidate, MiningSettings
-from .sides import Side
+from .sides import Side, SummedSide
 from .starts import NO_TABLE, Table, spectral_starts, swap_starts
 from .update import converge
 
@@ -57,7 +57,11 @@ def search(
     n_genes = len(sides[0].held.values)
     if n_genes < settings.min_size:
         return []
-    if settings.init is None:
+    starts: dict[int, list[np.ndarray]]
+    if settings.init is None and settings.search == "both" and isinstance(sides[0], SummedSide):
+        # Samples judge both searches alike, and the scan has the sets that these starts lead to.
+        starts = {sign: [] for sign in settings.signs}
+    elif settings.init is None:
         starts = spectral_starts(sides, _start_size(settings, n_genes), rng, rows)
     else:
         start = np.flatnonzero(settings.init)

@@ -78,6 +78,8 @@ class Candidate:
     statistic: float = np.nan
     #: The statistic on the scale that all families share.
     evidence: float = np.nan
+    #: Whether it is one of two modules with shared genes, which were found as one set.
+    parted: bool = False
 
     @property
     def found_by(self) -> str:

@@ -20,7 +20,7 @@ NO_TABLE: Table = (np.empty((0, 0), np.float32), np.empty(0))
 MAX_GENES_TO_CACHE = 2500
 _SHORTLIST, _N_ROUGH_SHORTLISTS = 64, 4
 _N_EIGENVECTORS = 3
-_KRYLOV_WIDTH, _KRYLOV_DEPTH, _DEPTH_FROM_MATRIX = 8, 5, 3
+_KRYLOV_WIDTH, _KRYLOV_DEPTH = 8, 5
 
 
 def cached_rows(sides: Sequence[HeldSide]) -> Table:
@@ -139,7 +139,7 @@ def outer_eigenvectors(
     n_genes = len(sides[0].held.values)
     block = rng.standard_normal((n_genes, _KRYLOV_WIDTH), np.float32)
     basis = images = np.empty((n_genes, 0), np.float32)
-    for _ in range(_KRYLOV_DEPTH if isinstance(sides[0], HeldSide) else _DEPTH_FROM_MATRIX):
+    for _ in range(_KRYLOV_DEPTH):
         for _ in range(2):
             block = _orthonormal(block - basis @ (basis.T @ block))
         basis = np.hstack([basis, block])
