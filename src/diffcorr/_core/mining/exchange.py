@@ -74,7 +74,8 @@ class Exchange:
             smaller_first = slice(None, None, 1 if values[0].size <= values[1].size else -1)
             known = sides[smaller_first][0].all_correlations()
             smaller, larger = moments[smaller_first]
-            other = other_correlations(self.products, genes, known, *smaller, *larger)
+            other = np.empty_like(known)
+            other_correlations(self.products, genes, known, *smaller, *larger, other)
             rows = fisher_table([known, other][smaller_first], np.arange(len(genes)))
         flat = self._flat(in_group, genes)
         return Draw.of(self.labellings.genes[genes], sides, self.settings, flat, rows)

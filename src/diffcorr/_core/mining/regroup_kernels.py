@@ -49,12 +49,12 @@ def other_correlations(
     n: int,
     other_moments: np.ndarray,
     n_other: int,
-) -> np.ndarray:
-    """The other side's correlations of ``genes``, from one side's and both sides' ``products``.
+    result: np.ndarray,
+) -> None:
+    """Write the other side's correlations of ``genes``, from one's and both sides' ``products``.
 
     A side with the ``moments`` ``m`` and ``s`` adds ``n (s_i s_j r_ij + m_i m_j)`` to the products.
     """
-    result = np.empty(known.shape, np.float32)
     (m, s), a = (moments[0], moments[1]), np.zeros(len(genes), np.float32)
     for i in range(len(genes)):
         a[i] = 1 / other_moments[1, i] if other_moments[1, i] else 0
@@ -67,7 +67,6 @@ def other_correlations(
         for j in range(len(out)):
             left = inverse * out[j] - share * (s_i * s[j] * r[j] + m_i * m[j])
             out[j] = (left - other_i * other_mean[j]) * a_i * a[j]
-    return result
 
 
 @kernel

@@ -61,10 +61,10 @@ def pack(matrix: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def mix(packed: np.ndarray, weights: np.ndarray, genes: np.ndarray) -> np.ndarray:
-    """The weighted sum of the ``packed`` matrices over ``genes``, with 0 on its diagonal."""
+def mix(packed: np.ndarray, weights: np.ndarray, genes: np.ndarray, out: np.ndarray) -> None:
+    """Write the weighted sum of the ``packed`` matrices over ``genes``, with 0 on its diagonal."""
     size, last = len(genes), len(packed) - 1
-    out, row = np.empty((size, size), f32), np.empty(genes[-1] if size else 0, f32)
+    row = np.empty(genes[-1] if size else 0, f32)
     # A few rows are built apart and then written both ways, which keeps the writes in the cache.
     block = np.zeros((_BLOCK, size), f32)
     for low in range(0, size, _BLOCK):
@@ -86,4 +86,3 @@ def mix(packed: np.ndarray, weights: np.ndarray, genes: np.ndarray) -> np.ndarra
             target = out[j][low:]
             for b in range(max(0, j + 1 - low), count):
                 target[np.uint64(b)] = block[np.uint64(b), np.uint64(j)]
-    return out

@@ -107,7 +107,9 @@ class SampleValues:
         weights = model.weights(in_group)
         if self.packed is not None:
             units = np.append(model.pairs[:, 0], model.unpaired)
-            return mix(self.packed, np.where(in_group, weights, -weights)[units], genes)
+            matrix = np.empty((len(genes), len(genes)), np.float32)
+            mix(self.packed, np.where(in_group, weights, -weights)[units], genes, matrix)
+            return matrix
         own = SampleValues(self.steps[genes], self.bounds, self.variances[genes])
         matrix = own.correlations(weights * in_group)
         matrix -= own.correlations(weights * ~in_group)

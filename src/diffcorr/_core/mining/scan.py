@@ -18,7 +18,7 @@ from .settings import DCM, Candidate, MiningSettings
 
 _N_SEEDS, _LEAST_SEEDS, _LEAST_SETS = 160, 20, 5
 #: With fewer genes, the numbers of seeds and sets shrink in proportion.
-_GENES_FOR_FULL_EFFORT = 1500
+_GENES_FOR_FULL_EFFORT = 1000
 #: For each size, how many sets are kept at each of its steps.
 _STEPS = {10: (80, 40, 20, 12), 20: (12, 10, 8), 40: (6, 6, 6)}
 _N_VIEWS = 2

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..comparison import TwoGroups
+from ..mining.candidates import best_candidate, round_candidates
 from ..mining.permutation import Permutations
-from ..mining.rounds import _best, _candidates, _null_model, mine_cliques
+from ..mining.rounds import mine_cliques, null_model
 from ..mining.settings import MiningSettings
 from ..parallel import single_threaded_blas
 from ..resampling import Relabellings
@@ -32,7 +33,7 @@ class SharedNull:
         settings = replace(settings, max_cliques=1, n_perms=_N_PERMS)
         if settings.calibration != "permutation":
             return cls(settings, None, None, n_jobs)
-        model, *_ = _null_model([data.group, data.reference], data.design, settings, rng)
+        model, *_ = null_model([data.group, data.reference], data.design, settings, rng)
         return cls(settings, Permutations(model, rng, n_jobs), model.relabellings, n_jobs)
 
     def cliques(self, data: TwoGroups, rng: np.random.Generator) -> list[np.ndarray]:
@@ -42,8 +43,8 @@ class SharedNull:
             mined = mine_cliques(groups, data.design, settings, rng, self.n_jobs)
             return [clique.members for clique in mined.cliques]
         with single_threaded_blas:
-            draw = _null_model(groups, data.design, replace(settings, n_perms=1), rng)[1].draw
-            candidates = _candidates(draw, draw.sides, [], settings, rng, self.n_jobs)
+            draw = null_model(groups, data.design, replace(settings, n_perms=1), rng)[1].draw
+            candidates = round_candidates(draw, draw.sides, [], settings, rng, self.n_jobs)
             self.draws.draw_for(observed := draw.maxima(candidates, settings))
-            best = _best(self.draws.tested(candidates, observed), settings)
+            best = best_candidate(self.draws.tested(candidates, observed), settings)
         return [] if best is None else [draw.genes[best.members]]
