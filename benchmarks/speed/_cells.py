@@ -1,4 +1,4 @@
-"""Many sparse, log-normalised cells, simulated quickly."""
+"""Many sparse cells, simulated quickly."""
 
 from __future__ import annotations
 
@@ -15,8 +15,11 @@ N_PLANTED, N_SHARED = 2, 4
 _CELLS_AT_ONCE = 10_000
 
 
-def sparse_cells(in_case: np.ndarray, n_genes: int = 2000) -> ad.AnnData:
-    """A tenth of the values are not 0. Two modules exist in the case alone, four in all cells."""
+def sparse_cells(in_case: np.ndarray, n_genes: int = 2000, *, counts: bool = False) -> ad.AnnData:
+    """A tenth of the values are not 0. Two modules exist in the case alone, four in all cells.
+
+    The values are ``counts``, or else their logarithms.
+    """
     rng, n_cells = np.random.default_rng(0), len(in_case)
     n_modules = N_PLANTED + N_SHARED
     detection = rng.uniform(0.04, 0.14, n_genes).astype(np.float32)
@@ -24,14 +27,14 @@ def sparse_cells(in_case: np.ndarray, n_genes: int = 2000) -> ad.AnnData:
     blocks = []
     for start in range(0, n_cells, _CELLS_AT_ONCE):
         case = in_case[start : start + _CELLS_AT_ONCE]
-        counts = (rng.random((len(case), n_genes), np.float32) < detection).view(np.uint8)
+        drawn = (rng.random((len(case), n_genes), np.float32) < detection).view(np.uint8)
         latent = rng.standard_normal((len(case), n_modules, MODULE), np.float32)
         factor = rng.standard_normal((len(case), n_modules, 1), np.float32)
         correlated = (case[:, None] | (np.arange(n_modules) >= N_PLANTED))[:, :, None]
         rates = 0.3 * np.exp(np.where(correlated, 0.8 * factor + 0.6 * latent, latent))
-        counts[:, : n_modules * MODULE] = rng.poisson(rates).reshape(len(case), -1).clip(max=255)
-        block = sparse.csr_matrix(counts).astype(np.float32)
-        block.data = np.log1p(block.data)
+        drawn[:, : n_modules * MODULE] = rng.poisson(rates).reshape(len(case), -1).clip(max=255)
+        block = sparse.csr_matrix(drawn).astype(np.float32)
+        block.data = block.data if counts else np.log1p(block.data)
         blocks.append(block)
     return ad.AnnData(
         sparse.vstack(blocks, format="csr"),

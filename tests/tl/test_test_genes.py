@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import make_adata, most_false_findings
+from support import assert_size, make_adata
 
 import diffcorr as dc
 
@@ -30,17 +30,17 @@ def test_the_statistic_is_the_mean_squared_z_with_all_other_genes():
 @pytest.mark.parametrize("sample_key", [None, "donor"])
 @pytest.mark.simulation
 def test_size_and_fdr_on_heavy_tailed_data(sample_key):
-    rng, rates, discoveries = np.random.default_rng(0), [], 0
+    rng, rates, discoveries = np.random.default_rng(0), [], []
     donor = np.repeat(np.arange(12), [20, 3, 9, 12, 6, 15] * 2)
-    for _ in range(25):
+    for _ in range(120):
         loadings = 0.4 * rng.normal(size=(12, 30))[donor if sample_key else 0]
         values = np.exp(rng.normal(size=(130, 30)) + loadings * rng.normal(size=(130, 1)))
         adata = make_adata(values, group=donor < 6, donor=donor)
         table = genes_of(adata, sample_key=sample_key)
         rates.append((table["pval"] <= 0.05).mean())
-        discoveries += table["pval_adj"].min() <= 0.05
+        discoveries.append(table["pval_adj"].min() <= 0.05)
     assert abs(np.mean(rates) - 0.05) < 3.3 * stats.sem(rates)
-    assert discoveries <= most_false_findings(25)
+    assert_size(discoveries)
 
 
 def test_genes_that_join_a_module_are_found_with_paired_donors():

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import make_adata, most_false_findings
+from support import assert_size, make_adata, most_false_findings
 
 import diffcorr as dc
 
@@ -80,20 +80,18 @@ def donors(rng):
     return make_adata(values, group=donor < 5, donor=donor), "donor"
 
 
-@pytest.mark.filterwarnings("ignore:The groups differ in sequencing", "ignore:.*mask_obs")
-@pytest.mark.parametrize("model", [sparse_cells, donors])
+@pytest.mark.filterwarnings("ignore:The groups differ in sequencing", "ignore:.*raw counts")
 @pytest.mark.simulation
-def test_the_default_controls_the_fdr_where_the_plain_z_does_not(model):
-    rng, default, plain = np.random.default_rng(0), 0, 0
-    for run in range(25):
+def test_the_default_controls_the_fdr_where_the_plain_z_does_not():
+    rng, default, plain = np.random.default_rng(0), {sparse_cells: [], donors: []}, []
+    for run, model in enumerate([*default] * 60):
         adata, sample_key = model(rng)
-        default += (
-            pairs_of(adata, sample_key=sample_key, n_perms=199, n_top=1)["pval_adj"][0] <= 0.05
-        )
-        if run < 10:
-            plain += pairs_of(adata, test="fisher", n_top=1)["pval_adj"][0] <= 0.05
-    assert default <= most_false_findings(25)
-    assert plain > most_false_findings(10)
+        table = pairs_of(adata, sample_key=sample_key, n_perms=199, n_top=1)
+        default[model].append(table["pval_adj"][0] <= 0.05)
+        if run < 20:
+            plain.append(pairs_of(adata, test="fisher", n_top=1)["pval_adj"][0] <= 0.05)
+    assert_size(default)
+    assert min(sum(plain[::2]), sum(plain[1::2])) > most_false_findings(10)
 
 
 def test_the_default_finds_nearly_what_the_plain_z_finds_on_normal_data():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import make_adata, most_false_findings
+from support import assert_size, make_adata
 
 import diffcorr as dc
 
@@ -64,7 +64,8 @@ def findings(adata, **options):
 def test_size_and_power_against_the_pooled_rest():
     correlations = ["pearson", "spearman"] * 60
     false = [findings(simulate(i)[0], correlation=c) for i, c in enumerate(correlations)]
-    assert np.sum(false, axis=0).max() <= most_false_findings(len(false))
+    for tool in np.transpose(false):
+        assert_size(tool)
     assert np.all([findings(simulate(seed, rho_case=0.1)[0]) for seed in range(3)])
 
 

@@ -1,0 +1,91 @@
+"""``mine`` from raw counts: every cell type, every knockout, and 100,000 cells."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+import diffcorr as dc
+
+from ..common import read_data, table
+from ._cells import recovery, sparse_cells
+from ._measure import measure
+
+N_SEEDS, N_SPLITS, N_CELLS = 10, 20, 100_000
+_INTERFERON = {"ISG15", "IFI6", "LY6E", "IFITM3", "MX1"}
+_SCREEN: dict[str, Any] = {"counts": True, "size_key": "response_n_umis"}
+
+
+def interferon() -> dict[str, object]:
+    adata, seconds, adjusted = read_data("kang_ifnb_2800"), [], []
+    call: dict[str, Any] = {"sample_key": "donor", "by": "cell_type", "counts": True}
+    dc.tl.mine(adata, "condition", n_top_genes=50, **call)  # Compiles.
+    for seed in range(N_SEEDS):
+        start = time.perf_counter()
+        dc.tl.mine(adata, "condition", rng=seed, **call)
+        seconds.append(time.perf_counter() - start)
+        pvals = dc.get.cliques(adata).set_index("clique")["pval_adj"]
+        sets = dc.get.gene_sets(adata, by="CD14 Mono").items()
+        adjusted += [pvals[name] for name, genes in sets if len(_INTERFERON & {*genes}) >= 3][:1]
+    return {
+        "work": "interferon: 2,800 cells, 8 paired donors, 13 cell types",
+        "seconds": np.median(seconds),
+        "result": f"the monocytes' interferon clique under {len(adjusted)} of {N_SEEDS} seeds, "
+        f"`pval_adj` {min(adjusted, default=np.nan):.2g} to {max(adjusted, default=np.nan):.2g}",
+    }
+
+
+def screen() -> dict[str, object]:
+    adata = read_data("papalexi_crispr")
+    start = time.perf_counter()
+    dc.tl.mine(adata, "target", reference="non-targeting", **_SCREEN)
+    seconds, tested = time.perf_counter() - start, dc.get.comparisons(adata)
+    controls, n_false = adata[adata.obs["target"] == "non-targeting"].copy(), 0
+    for seed in range(N_SPLITS):
+        controls.obs["half"] = np.random.default_rng(seed).permutation(controls.n_obs) % 2
+        dc.tl.mine(controls, "half", rng=seed, **_SCREEN)
+        n_false += len(dc.get.cliques(controls)) > 0
+    return {
+        "work": f"a CRISPR screen: {adata.n_obs:,} cells, a panel of {adata.n_vars} genes",
+        "seconds": seconds,
+        "result": f"cliques in {(tested['n_cliques'] > 0).sum()} of {len(tested)} knockouts, and "
+        f"in {n_false} of {N_SPLITS} random splits of the controls",
+    }
+
+
+def atlas() -> Callable[[], tuple[str, float]]:
+    index = np.random.default_rng(0).permutation(N_CELLS)
+    adata = sparse_cells(index % 2 == 0, counts=True)
+    adata.obs["donor"], adata.obs["type"] = index % 20, index // 20 % 10
+    input_mb = sum(part.nbytes for part in (adata.X.data, adata.X.indices, adata.X.indptr)) / 1e6
+
+    def call() -> tuple[str, float]:
+        dc.tl.mine(adata, "case", sample_key="donor", by="type", counts=True)
+        return recovery(adata), input_mb
+
+    return call
+
+
+def run() -> Iterator[str]:
+    yield "### mine: from raw counts"
+    yield (
+        "Default `mine` with `counts=True`, residual layer included, on the cells of Kang et al. "
+        "2018 (median over the seeds), of Papalexi et al. 2021, and on simulated ones with 2,000 "
+        "genes. *Added* is the peak memory beyond the input and libraries."
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        rows = [interferon(), screen()]
+    large = measure(atlas)
+    found, input_mb = large.value
+    work = f"{N_CELLS:,} cells ({input_mb:.0f} MB), 20 donors, 10 cell types"
+    yield table(
+        [
+            *rows,
+            {"work": work, "seconds": large.seconds, "result": found, "added MB": large.added_mb},
+        ]
+    )
