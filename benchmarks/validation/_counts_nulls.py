@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from anndata import AnnData
 
 from ..common import table
 from ._real_cells import SOURCES, Cells
@@ -43,18 +42,20 @@ def _rows(tool: Tool) -> Iterator[dict[str, object]]:
             cases.append(("5 donors against 18 with a third of the cells", few, 1))
         cases.append((f"all three, `by` {_N_TYPES[source]} cell types", ALL, _N_TYPES[source]))
         for number, (name, change, n_types) in enumerate(cases):
-            cells, by = Cells.of(source, n_types), "cell_type" if n_types > 1 else None
-            found = []
-            for seed in range(RUNS):
-                rng = np.random.default_rng([number, seed])
-                adata = cells.assigned(rng, most_cells=MOST_CELLS, **change)
-                found.append(_quietly(tool, adata, cells, by=by, rng=rng, **CALL))
-            shares = {test: np.mean([run[test] for run in found]) for test in found[0]}
+            shares = rates(tool, Cells.of(source, n_types), change, number, range(RUNS))
             print(source, name, shares, file=sys.stderr, flush=True)
             yield {"cells": source, "done to the group": name} | shares
 
 
-def _quietly(tool: Tool, adata: AnnData, cells: Cells, **arguments: Any) -> dict[str, bool]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        return tool(adata, cells, **arguments)
+def rates(
+    tool: Tool, cells: Cells, change: dict[str, Any], number: int, seeds: range
+) -> dict[str, float]:
+    """The share of the runs of the null of that ``number`` in which each test finds something."""
+    by, found = "cell_type" if len(set(cells.cell_type)) > 1 else None, []
+    for seed in seeds:
+        rng = np.random.default_rng([number, seed])
+        adata = cells.assigned(rng, most_cells=MOST_CELLS, **change)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            found.append(tool(adata, cells, by=by, rng=rng, **CALL))
+    return {test: float(np.mean([run[test] for run in found])) for test in found[0]}

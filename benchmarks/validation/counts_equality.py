@@ -25,10 +25,10 @@ def run() -> Iterator[str]:
         f"correlated real module of {MODULE_SIZE} genes, which is the one whose level falls, and "
         "as many random genes. At a true rate of 0.05, 95% of such shares are at most 0.07."
     )
-    yield sizes(_rejects)
+    yield sizes(rejects)
 
 
-def _rejects(adata: AnnData, cells: Cells, **arguments: Any) -> dict[str, bool]:
+def rejects(adata: AnnData, cells: Cells, **arguments: Any) -> dict[str, bool]:
     random = arguments["rng"].choice(cells.genes, MODULE_SIZE, replace=False)
     sets = {"the module": adata.var_names[cells.module], "the random set": random}
     dc.tl.test_equality(adata, sets, "group", n_perms=EQUALITY_DRAWS, **arguments)
