@@ -14,13 +14,13 @@ import diffcorr as dc
 from ..common import read_data, table
 from . import _gradients as data
 
-NULL_RUNS, POWER_RUNS, DRAWS = 400, 100, 300
+NULL_RUNS, REAL_COUNT_RUNS, POWER_RUNS, DRAWS = 400, 150, 100, 300
 
 
 def run() -> Iterator[str]:
     yield (
-        f"**No correlation changes along the column.** The share of tests with p ≤ 0.05, in "
-        f"{NULL_RUNS} runs of three sets of 15, 25 and 30 genes, with {DRAWS} permutations. "
+        "**No correlation changes along the column.** The share of tests with p ≤ 0.05, in "
+        f"runs of three sets of 15, 25 and 30 genes, with {DRAWS} permutations. "
         "Simulated sets have correlations of 0.4, 0.1 and 0, which differ among donors of many "
         "cells; within donors, each also has a slope of its own. In continuous data, means switch "
         "by up to 3 SD and spreads change up to fourfold. In counts, depth and level each change "
@@ -71,8 +71,9 @@ def _nulls() -> Iterator[tuple[str, str, Callable[..., AnnData], dict[str, Any]]
 def _null(
     kind: str, design: str, simulate: Callable[..., AnnData], options: dict[str, Any]
 ) -> dict[str, Any]:
-    rates = _rates(simulate, data.gene_sets(), NULL_RUNS, **options)
-    return {"data": kind, "column": design} | rates
+    runs = REAL_COUNT_RUNS if "size_key" in options else NULL_RUNS
+    rates = _rates(simulate, data.gene_sets(), runs, **options)
+    return {"data": kind, "column": design, "runs": runs} | rates
 
 
 def _rates(

@@ -17,7 +17,7 @@ from ..common import read_data, table
 from ._gradients import panel
 
 N_GENES, SIZE, N_CELLS = 200, 20, 1000
-ESTIMATE_RUNS, MINE_RUNS, EQUALITY_RUNS = 60, 40, 100
+ESTIMATE_RUNS, MINE_RUNS, EQUALITY_RUNS = 50, 40, 60
 
 
 def run() -> Iterator[str]:
@@ -27,7 +27,7 @@ def run() -> Iterator[str]:
         "whose estimate is nearest to a half, where an error shows most, new modules were planted "
         f"in the raw data for {MINE_RUNS} whole runs of `mine` (99 permutations, one clique) and "
         f"{EQUALITY_RUNS} of `test_equality`. By chance alone, the two figures differ with a "
-        "standard deviation of up to 0.10 for `mine` and 0.08 for `test_equality`."
+        "standard deviation of up to 0.11 for `mine` and 0.10 for `test_equality`."
     )
     yield table(row for name, adata in backgrounds(N_GENES) for row in _compared(name, adata))
 

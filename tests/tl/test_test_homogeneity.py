@@ -145,3 +145,18 @@ def test_size_and_power_on_real_arrays():
         rejected = pd.concat(tables)[name] <= 0.05
         assert_size(rejected.drop("planted"))
         assert rejected["planted"].mean() >= 0.8
+
+
+@pytest.mark.simulation
+@pytest.mark.parametrize("sample_key", [None, "own"])
+def test_size_in_small_levels_of_heavy_tails(sample_key):
+    rng, rejected = np.random.default_rng(0), []
+    for seed in range(12):
+        scales = np.repeat(rng.lognormal(0, 0.45, (80, 12)), 40, axis=1)
+        own, times = np.divmod(np.arange(80), 4)
+        t = times if sample_key else rng.random(80)
+        adata = make_adata(rng.standard_normal(scales.shape) * scales, t=t, own=own)
+        sets = dict(zip(map(str, range(12)), np.split(adata.var_names, 12), strict=True))
+        table = run(adata, sets, n_perms=100, rng=seed, sample_key=sample_key)
+        rejected += list(table["pval"] <= 0.05)
+    assert_size(rejected)

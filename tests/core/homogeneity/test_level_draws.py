@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -86,7 +87,9 @@ def test_null_variances_are_those_of_the_projector(prepared):
 def test_pooled_statistics_are_those_of_each_relabelled_level(prepared):
     levels, design, labellings = prepared
     method, values = Pooled.of(design, labellings, POSITIONS), np.hstack([g.load() for g in levels])
-    found, _ = method.statistics(UnitValues.of(levels, design.unit), np.arange(70), None)
+    found, _ = replace(method, left=1).statistics(
+        UnitValues.of(levels, design.unit), np.arange(70), None
+    )
     for draw, labels in enumerate(labellings):
         pairs, weights = np.triu_indices(70, 1), method.contrasts.weights[:, draw]
         z = np.arctanh([np.corrcoef(values[:, labels == level])[pairs] for level in range(3)])

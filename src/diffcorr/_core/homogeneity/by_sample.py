@@ -56,7 +56,8 @@ class BySample:
         gram, means = self._values(data, genes)
         spread = np.diagonal(self._centred(self._centred(gram, self.sizes).T, self.sizes))
         weights = self._weights(spread, 1)
-        gram = self._centred(self._centred(gram - self.shared, weights).T, weights)
+        gram -= self._shared(data, genes)
+        gram = self._centred(self._centred(gram, weights).T, weights)
         lone = np.flatnonzero(self.design.pool == LONE)
         gram[np.ix_(lone, lone)] = _without_diagonal(gram[np.ix_(lone, lone)], weights[lone])
         gram = (gram * np.outer(weights, weights)).astype(np.float32)
@@ -86,7 +87,7 @@ class BySample:
     def _values(self, data: UnitValues, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The means over the pairs of the units' products, and of their values as one column.
 
-        In the product of two units, ``r`` is to first order that of the other samples, and its own
+        In the product of two units, ``r`` is to second order that of the other samples, and its own
         variance is taken out. Otherwise the units of a level, scaled together, would seem to agree.
         """
         gram, means = np.zeros((len(self.sizes),) * 2), np.zeros(len(self.sizes))
@@ -102,12 +103,26 @@ class BySample:
                 values * scale,
                 (squares - counts) * scale,
             )
-            cross = excess @ (pull * values - np.square(pulls).sum(axis=0) / 2 * excess).T
+            noise = np.square(pulls).sum(axis=0) / 2 - 2 * pull**2
+            cross = excess @ (pull * values - noise * excess).T
             apart = values + pull * excess
             gram += apart @ apart.T + cross + cross.T
             means += values.sum(axis=1)
         n_pairs = len(genes) * (len(genes) - 1) / 2
         return gram / n_pairs, means[:, None] / n_pairs
+
+    def _shared(self, data: UnitValues, genes: np.ndarray) -> np.ndarray:
+        """:attr:`shared`, allowing for observations that are extreme in many genes at once.
+
+        Removing a mean ties two observations of mean squares ``a`` and ``b`` by ``a + b − 1``.
+        """
+        counts, squares = np.diff(data.starts), np.square(data.values[genes]).mean(axis=0)
+        mean, second = (
+            np.add.reduceat(own, data.starts[:-1]) / counts for own in (squares, squares**2)
+        )
+        spread, spent = second - mean**2, 1 - self.sizes.sum() / counts.sum()
+        ties = (np.add.outer(mean, mean) - 1 - spent) ** 2 + np.add.outer(spread, spread)
+        return self.shared * ties / max(1 - 2 * spent, 0.25) ** 2
 
     @property
     def _starts(self) -> np.ndarray:

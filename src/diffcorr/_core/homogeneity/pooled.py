@@ -26,10 +26,13 @@ class Pooled:
 
     labellings: np.ndarray
     contrasts: Contrasts
+    #: The share of the degrees of freedom that preparation left.
+    left: float
 
     @classmethod
     def of(cls, design: LevelDesign, labellings: np.ndarray, positions: np.ndarray) -> Pooled:
-        return cls(labellings, Contrasts.of(design, labellings, positions))
+        n_obs, n_spent = design.removed.shape
+        return cls(labellings, Contrasts.of(design, labellings, positions), 1 - n_spent / n_obs)
 
     def statistics(
         self, data: UnitValues, genes: np.ndarray, _: Profile
@@ -40,7 +43,12 @@ class Pooled:
         pieces = [slice(start, start + step) for start in range(0, len(self.labellings), step)]
         spread, slope, squares = np.hstack([self._sums(data, genes, p) for p in pieces]) / n_pairs
         trends = np.array([slope**2, squares]) / contrasts.slope_variance
-        return np.column_stack([spread / contrasts.spread, *trends]), float(slope[0])
+        columns = [
+            _widened(spread / contrasts.spread, self.left),
+            trends[0],
+            _widened(trends[1], self.left),
+        ]
+        return np.column_stack(columns), float(slope[0])
 
     def _sums(self, data: UnitValues, genes: np.ndarray, draws: slice) -> np.ndarray:
         weights, slopes = (
@@ -62,6 +70,17 @@ class Pooled:
                     sums, rows, columns, first[pairs], second[pairs], weights, slopes, totals
                 )
         return totals
+
+
+def _widened(values: np.ndarray, left: float) -> np.ndarray:
+    """The observed value, then the draws with the heavy tails that preparation took from them.
+
+    Normal data give the draws a mean of 1, and kurtosis adds to it. Residuals keep only ``left²``
+    of their excess kurtosis, while the observed correlations have all of it.
+    """
+    mean = values[1:].mean()
+    draws = mean + max(mean - 1, 0) * (left**-2 - 1) + (values[1:] - mean) / left
+    return np.append(values[0], np.maximum(values[1:], draws))
 
 
 def _tables(

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..comparison import TwoGroups
 from ..equality import nulls
 from ..equality.alignment import Alignment
 from ..parallel import run_tasks
-from ..preparation import Group
+from ..preparation import MIN_OBS, Group
 from ..resampling import Design, Relabellings
 from .by_sample import BySample
 from .design import LevelDesign
@@ -23,6 +24,7 @@ from .values import UnitValues
 MAX_LEVELS, MAX_VALUES = 50, 2**29
 # Sets are loaded together up to this many values.
 _VALUES_AT_ONCE = 2**26
+_SMALL_LEVEL = 200
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,36 @@ def compare_levels(
     rng: np.random.Generator,
     n_jobs: int | None,
 ) -> tuple[list[SetHomogeneity], Relabellings]:
-    """Test each set, given as positions among the genes of ``levels``."""
+    """Test each set, given as positions among the genes of ``levels``.
+
+    In small levels of tiny units, heavy tails mislead the test by sample, while the pooled one is
+    misled where a sample's neighbouring levels are alike. There a set must pass both.
+    """
+    test = partial(_compare, levels, design, positions, sets, n_perms, rng, n_jobs)
+    results, relabellings = test(by_sample)
+    sizes = np.bincount(design.unit)
+    if by_sample and np.median(sizes) < MIN_OBS and sizes.sum() <= _SMALL_LEVEL * len(levels):
+        results = [
+            replace(
+                own,
+                pval=max(own.pval, other.pval),
+                pval_trend=max(own.pval_trend, other.pval_trend),
+            )
+            for own, other in zip(results, test(False)[0], strict=True)
+        ]
+    return results, relabellings
+
+
+def _compare(
+    levels: Sequence[Group],
+    design: LevelDesign,
+    positions: np.ndarray,
+    sets: Sequence[np.ndarray],
+    n_perms: int,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+    by_sample: bool,
+) -> tuple[list[SetHomogeneity], Relabellings]:
     moving = design if by_sample else design.in_blocks(rng)
     labellings, relabellings = moving.labellings(n_perms, rng)
     span = np.ptp(positions)
