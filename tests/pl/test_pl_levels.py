@@ -65,8 +65,8 @@ def test_cliques_marks_what_does_not_hold_and_what_needs_caution(adata):
         False,
         True,
     ]
-    assert [label.get_text().endswith("$^a$") for label in ax.get_yticklabels()] == [True, False]
-    assert "$^a$ rests on one donor\nNot tested: rare." in texts(ax)
+    assert [label.get_text().endswith("$^{1}$") for label in ax.get_yticklabels()] == [True, False]
+    assert "$^{1}$ rests on one donor\nNot tested: rare." in texts(ax)
     assert {"B", "T", "0.2"} <= set(texts(ax))
 
 

@@ -1,8 +1,5 @@
 from __future__ import annotations
 
-from itertools import cycle
-from string import ascii_lowercase
-
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -37,7 +34,7 @@ def cliques(
 
     A clique is named by its best set from :func:`diffcorr.tl.enrich`, or else by its leading genes.
     With `by`, the cliques stand under their levels, and one that is significant only within its
-    level has hollow dots, as has a candidate. A letter points to a clique's `caution`.
+    level has hollow dots, as has a candidate. A number points to a clique's `caution`.
 
     Parameters
     ----------
@@ -58,8 +55,7 @@ def cliques(
     """
     result, table = load(adata, key, "mine"), get.cliques(adata, key=key, by=by, max_pval=max_pval)
     table["pval_adj"] = table.get("pval_adj", table["pval"])
-    letters = dict(zip(dict.fromkeys(filter(None, cautions(table))), cycle(ascii_lowercase)))
-    notes = [f"$^{letter}$ {wrapped(text, _NOTE_WIDTH)}" for text, letter in letters.items()]
+    marks, notes = _footnotes(table)
     notes += _levels_without(result, table, by)
     if table.empty:
         ax = axes(ax, 5, 1.5)
@@ -78,11 +74,7 @@ def cliques(
     ax.set_xlabel("mean correlation of the clique's genes")
 
     names = descriptions(result)
-    labels = [
-        f"{names[name]} ({literal(name)})" + (f"$^{letters[caution]}$" if caution else "")
-        for name, caution in zip(table["clique"], cautions(table), strict=True)
-    ]
-    ax.set_yticks(rows, labels)
+    ax.set_yticks(rows, [f"{names[name]} ({literal(name)}){mark}" for name, mark in marks.items()])
     columns(ax, rows, _numbers(result, table))
     where = " over all levels" if "by" in table else ""
     hollow = [] if holds.all() else [dot(f"p > {level:g}{where}", NEUTRAL, filled=False)]
@@ -90,6 +82,16 @@ def cliques(
     above(ax, handles, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
     footnote(ax, notes)
     return finish(ax, show)
+
+
+def _footnotes(table: pd.DataFrame) -> tuple[dict[str, str], list[str]]:
+    """Each clique's superscript, and a numbered note for each distinct phrase of the cautions."""
+    numbers: dict[str, int] = {}
+    marks = {}
+    for name, caution in zip(table["clique"], cautions(table), strict=True):
+        own = [numbers.setdefault(part, len(numbers) + 1) for part in caution.split("; ") if part]
+        marks[name] = f"$^{{{','.join(map(str, sorted(own)))}}}$" if own else ""
+    return marks, [f"$^{{{n}}}$ {wrapped(part, _NOTE_WIDTH)}" for part, n in numbers.items()]
 
 
 def _numbers(result: Result, table: pd.DataFrame) -> dict[str, list[str]]:
