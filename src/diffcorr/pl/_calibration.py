@@ -30,7 +30,8 @@ def calibration(
 
     The statistic is the column `evidence` of :func:`diffcorr.get.cliques`. After
     `calibration="split"`, it is the z-score in the held-out half, against the normal distribution.
-    Dotted lines are candidates that were not significant.
+    Dotted lines are candidates that were not significant. A permutation in which the search found
+    no set counts as 0.
 
     Parameters
     ----------
@@ -85,11 +86,10 @@ def _histogram(ax: Axes, null: pd.Series, observed: pd.Series) -> None:
     edges = np.linspace(min(0, null.min()), max(1, null.max(), *observed), 31)
     label = f"best set by chance (n = {len(null):,})"
     heights = np.array(ax.hist(null, list(edges), color=_NULL, rwidth=0.9, label=label)[0])
-    if (null == 0).any():
-        ax.set_xlabel("test statistic (0: no set was found)")
     if heights.max() > 50:  # The few permutations in the tail are what matters.
         ax.set_yscale("symlog", linthresh=2)
-        ax.yaxis.set_major_formatter("{x:g}")
+        ticks = [tick for tick in (0, 1, 2, 5, 10, 20, 50, 100, 1000) if tick <= heights.max()]
+        ax.set_yticks(ticks, map(str, ticks))
 
 
 def _mark(ax: Axes, table: pd.DataFrame, values: pd.Series, *, numbered: bool) -> None:

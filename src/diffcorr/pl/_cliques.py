@@ -54,7 +54,6 @@ def cliques(
     >>> ax = dc.pl.cliques(adata, show=False)
     """
     result, table = load(adata, key, "mine"), get.cliques(adata, key=key, by=by, max_pval=max_pval)
-    table["pval_adj"] = table.get("pval_adj", table["pval"])
     marks, notes = _footnotes(table)
     notes += _levels_without(result, table, by)
     if table.empty:
@@ -116,7 +115,7 @@ def _levels_without(result: Result, table: pd.DataFrame, by: Label | None) -> li
     return [
         wrapped(f"{lead}: {', '.join(levels)}.", _NOTE_WIDTH)
         for lead, levels in (
-            ("No clique in", absent.index[absent]),
+            ("No clique in" if len(table) else "Searched", absent.index[absent]),
             ("Not tested", absent.index[~absent]),
         )
         if len(levels)

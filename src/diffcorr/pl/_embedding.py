@@ -16,7 +16,7 @@ from .._study.selection import Label
 from .._study.study import Study
 from ._labels import set_label, within
 from ._stored import pick, stored_sides
-from ._style import DIVERGING, NEUTRAL, SMALL, colour_bar, dot, finish, page, styled
+from ._style import DIVERGING, NEUTRAL, SMALL, colour_bar, dot, finish, page, styled, two_places
 
 _SCALES = {
     "activity": "activity\n(mean z-score of the genes)",
@@ -173,7 +173,7 @@ def _draw(
     # An outline keeps a score near 0, which is nearly white, apart from the grey.
     ax.scatter(x[rows], y[rows], s=(area**0.5 + 0.8) ** 2, c=_OUTLINE, lw=0, rasterized=True)
     ax.scatter(x[rows], y[rows], s=area, c=values[rows], lw=0, rasterized=True, **scale)
-    mean = f"mean {values[rows].mean():.2f}".replace("-", "−") if len(rows) else "no score"
+    mean = f"mean {two_places(values[rows].mean())}" if len(rows) else "no score"
     ax.text(0.03, 0.97, mean, va="top", size=SMALL, transform=ax.transAxes)
     ax.set(xticks=[], yticks=[], box_aspect=1, xmargin=0.04, ymargin=0.1)
     ax.spines[:].set(linewidth=0.5, color=NEUTRAL)

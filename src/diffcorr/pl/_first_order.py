@@ -13,7 +13,19 @@ from .._study.selection import Label
 from ._expression import count_unit, levels
 from ._groups import focus_sides
 from ._labels import heading
-from ._style import BOTH, FAINT, INK, NEUTRAL, SMALL, finish, page, round_ticks, styled, unframe
+from ._style import (
+    BOTH,
+    FAINT,
+    INK,
+    NEUTRAL,
+    SMALL,
+    finish,
+    page,
+    round_ticks,
+    styled,
+    two_places,
+    unframe,
+)
 
 _N_BINS = 24
 # Rarely detected genes would fill the background with the noise of their ratios.
@@ -123,8 +135,8 @@ def histogram(ax: Axes, measure: Measure, shown: Focus) -> None:
     )
     if measure.unchanged is not None:
         ax.axvline(measure.unchanged, color=INK, linewidth=0.6, linestyle=":")
-    medians = ", ".join(f"{np.median(values):.2f}" for values in arms.values() if len(values))
-    ax.set_title(f"median {medians}".replace("-", "−"), fontsize=SMALL)
+    medians = ", ".join(two_places(np.median(values)) for values in arms.values() if len(values))
+    ax.set_title(f"median {medians}", fontsize=SMALL)
     ax.set(xlabel=measure.label, ylabel="genes")
     ax.yaxis.set_major_locator(round_ticks(integer=True))
     unframe(ax)

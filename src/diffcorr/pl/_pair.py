@@ -19,7 +19,7 @@ from ._detected import draw_detected
 from ._expression import count_unit, log_values
 from ._groups import focus_sides, side_dots
 from ._labels import within
-from ._style import above, axes, finish, literal, styled
+from ._style import above, axes, finish, literal, styled, two_places
 
 _MAX_POINTS = 5000
 _MANY_ZEROS = 0.1
@@ -98,7 +98,7 @@ def pair(
     unit = (", {}" if counts else " ({})").format(", ".join(notes)) if notes else ""
     ax.set(xlabel=literal(shown.names[0]) + unit, ylabel=literal(shown.names[1]) + unit)
     labelled = [
-        side._replace(name=f"{side.name[:18]}: r = " + f"{r[0, 1]:.2f}".replace("-", "−"))
+        side._replace(name=f"{side.name[:18]}: r = {two_places(r[0, 1])}")
         for side, r in zip(sides, shown.correlations(shown.genes), strict=True)
     ]
     title = within(shown.comparison.key.by).removeprefix(" in ")

@@ -66,8 +66,6 @@ def draw_members(ax: Axes, table: pd.DataFrame, shown: Focus) -> None:
     table, sides = table.head(_N_MEMBERS), focus_sides(shown)
     rows = sections(ax, [None] * len(table))
     dumbbells(ax, rows, table, [sides] * len(table))
-    ax.set_yticks(
-        rows, map(gene_label, table["gene"], table.get("sign", [1] * len(table))), style="italic"
-    )
+    ax.set_yticks(rows, map(gene_label, table["gene"], table["sign"]), style="italic")
     ax.set_xlabel("mean correlation with the other members")
     above(ax, side_dots(sides))

@@ -160,6 +160,11 @@ def literal(text: object, most: int = 60) -> str:
     return (label if len(label) <= most else label[: most - 1] + "…").replace("$", r"\$")
 
 
+def two_places(value: float) -> str:
+    """A number to two decimals, with a true minus sign unless it rounds to zero."""
+    return f"{round(value, 2) + 0.0:.2f}".replace("-", "−")
+
+
 def at_floor(pval: Any, floor: Any) -> Any:
     """Whether a p-value is the least that its permutations can give. A fitted one can be less."""
     return np.isclose(pval, floor, rtol=1e-6, atol=0)

@@ -85,7 +85,6 @@ def summary(
     shown = focus(adata, clique, key=key, group=None, by=by, most_genes=MAX_GENES)
     picked = pick(result, "cliques", shown.comparison.key.group, shown.comparison.key.by)
     row = picked.table[picked.table["clique"] == shown.title]
-    row = row.assign(pval_adj=row.get("pval_adj", row["pval"]))
     in_samples = shown
     if sample_key is not None:
         in_samples = focus(adata, shown.title, key=key, group=None, sample_key=sample_key)
