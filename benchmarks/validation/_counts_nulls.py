@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..common import table
-from ._real_cells import SOURCES, Cells
+from ._real_cells import N_GENES, SOURCES, Cells
 
 RUNS = 400
 MOST_CELLS = 1500
@@ -29,12 +29,12 @@ _N_TYPES = {"astrocytes": 2, "monocytes": 3}
 Tool = Callable[..., dict[str, bool]]
 
 
-def sizes(tool: Tool) -> str:
+def sizes(tool: Tool, n_genes: int = N_GENES) -> str:
     """The table of all nulls."""
-    return table(_rows(tool))
+    return table(_rows(tool, n_genes))
 
 
-def _rows(tool: Tool) -> Iterator[dict[str, object]]:
+def _rows(tool: Tool, n_genes: int) -> Iterator[dict[str, object]]:
     for source in SOURCES:
         cases = [(name, change, 1) for name, change in NULLS.items()]
         if source == "astrocytes":
@@ -42,7 +42,7 @@ def _rows(tool: Tool) -> Iterator[dict[str, object]]:
             cases.append(("5 donors against 18 with a third of the cells", few, 1))
         cases.append((f"all three, `by` {_N_TYPES[source]} cell types", ALL, _N_TYPES[source]))
         for number, (name, change, n_types) in enumerate(cases):
-            shares = rates(tool, Cells.of(source, n_types), change, number, range(RUNS))
+            shares = rates(tool, Cells.of(source, n_types, n_genes), change, number, range(RUNS))
             print(source, name, shares, file=sys.stderr, flush=True)
             yield {"cells": source, "done to the group": name} | shares
 

@@ -12,16 +12,16 @@ import diffcorr as dc
 from ._counts_nulls import RUNS, sizes
 from ._real_cells import Cells
 
-DRAWS = 39
+DRAWS, N_GENES = 19, 80
 
 
 def run() -> Iterator[str]:
     yield "### Raw counts of real cells: cliques"
     yield (
-        f"The share of the same {RUNS} runs in which `mine` ({DRAWS} draws) reports a clique with "
-        "a `pval_adj` of at most 0.05."
+        f"The share of {RUNS} such runs, over the {N_GENES} most detected genes, in which `mine` "
+        f"({DRAWS} draws) reports a clique with a `pval_adj` of at most 0.05."
     )
-    yield sizes(_finds)
+    yield sizes(_finds, N_GENES)
 
 
 def _finds(adata: AnnData, _: Cells, **arguments: Any) -> dict[str, bool]:
