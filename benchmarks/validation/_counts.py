@@ -23,6 +23,7 @@ def ignoring_pitfalls() -> Iterator[None]:
     """Silence the warnings about what is being measured."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The groups differ in (sequencing depth|samples)")
+        warnings.filterwarnings("ignore", "Caution|The groups are mixtures")
         yield
 
 

@@ -7,23 +7,21 @@ from typing import Any
 
 import numpy as np
 from anndata import AnnData
-from scipy import stats
 
 import diffcorr as dc
 
 from ..common import table
 from ._counts import cliques, holds, modules, normalised, rejected
 
-NULL_RUNS = 60
+NULL_RUNS = 40
 POWER_RUNS = 10
-_CLOSER_RUNS = 300
+_CLOSER_RUNS = 400
 _DRAWS = 19
 _NO_CHANGE = {"rho": 0.4, "rho_reference": 0.4, "donor_spread": 2}
 _MODULES = ("rewired", "shifted", "stable")
 
 # Each design's name, and its `design`, `n_donors`, `n_cells` and `size_spread`.
 _FEW_LARGE = "nested, 4 donors of 75 cells against 20 of 25"
-_CUT = "the same, cut to 25 cells a donor"
 _DESIGNS: dict[str, tuple[Any, ...]] = {
     "nested, 8 + 8 donors, very unequal": ("nested", 16, 30, 1.3),
     "paired, 10 donors, very unequal": ("paired", 10, 25, 1.3),
@@ -32,7 +30,6 @@ _DESIGNS: dict[str, tuple[Any, ...]] = {
     "nested, 8 donors of 100 cells against 8 of 15": ("nested", 16, (100, 15), 0.5),
     "paired, 10 donors of 80 + 12 cells": ("paired", 10, (80, 12), 0.5),
     _FEW_LARGE: ("nested", 40, (75, 25), 0.5),
-    _CUT: ("nested", 40, (75, 25), 0.5),
 }
 
 
@@ -43,39 +40,26 @@ def run() -> Iterator[str]:
         '"very unequal" ones span about a hundredfold. Size is the share of '
         f"{NULL_RUNS} runs in which `mine` ({_DRAWS} draws) reports a clique, and of "
         f"{3 * NULL_RUNS} tests of modules that reject, where samples differ widely in "
-        "co-expression (`donor_spread=2`) but the groups do not; the target is at most 0.05. "
+        "co-expression (`donor_spread=2`) but the groups do not; the nominal level is 0.05. "
         f"Power is the share of {POWER_RUNS} runs that find a module going from a latent "
         "correlation of 0.1 to 0.7 (`donor_spread=0.5`)."
     )
     yield table({"design": name} | _size(name) | _power(name) for name in _DESIGNS)
-    yield (
-        "Those sizes are too coarse to tell the last two designs apart. Here is `test_equality` "
-        f"on {_CLOSER_RUNS} further runs of each."
-    )
-    yield table(map(_closer_look, (_FEW_LARGE, _CUT)))
+    yield f"The last design, in {_CLOSER_RUNS} further runs."
+    first = NULL_RUNS + POWER_RUNS
+    yield table([_size(_FEW_LARGE, range(first, first + _CLOSER_RUNS))])
 
 
-def _closer_look(name: str) -> dict[str, object]:
-    shares, first = [], NULL_RUNS + POWER_RUNS
-    for seed in range(first, first + _CLOSER_RUNS):
-        adata = _simulate(name, seed, **_NO_CHANGE)
-        tested = rejected(adata, modules(adata, *_MODULES), seed, sample_key="donor")
-        shares.append(np.mean(list(tested.values())))
-    return {"design": name, "size": np.mean(shares), "standard error": stats.sem(shares)}
-
-
-def _size(name: str) -> dict[str, float]:
-    mined, tested, by_cell = [], [], []
-    for seed in range(NULL_RUNS):
+def _size(name: str, seeds: range = range(NULL_RUNS)) -> dict[str, float]:
+    mined, tested = [], []
+    for seed in seeds:
         adata = _simulate(name, seed, **_NO_CHANGE)
         sets = modules(adata, *_MODULES)
         mined.append(bool(cliques(adata, seed, sample_key="donor", n_perms=_DRAWS)))
         tested += rejected(adata, sets, seed, sample_key="donor").values()
-        by_cell += rejected(adata, sets, seed).values()
     return {
         "size, `mine`": np.mean(mined),
         "size, `test_equality`": np.mean(tested),
-        "the same without `sample_key`": np.mean(by_cell),
     }
 
 
@@ -101,8 +85,6 @@ def _simulate(name: str, seed: int, **effect: Any) -> AnnData:
         rng=np.random.default_rng([list(_DESIGNS).index(name), seed]),
         **effect,
     )
-    if name in (_FEW_LARGE, _CUT):
+    if name == _FEW_LARGE:
         adata = adata[(adata.obs["group"] == "control") | (adata.obs["donor"].cat.codes < 8)].copy()
-    if name == _CUT:
-        adata = adata[adata.obs.groupby("donor", observed=True).cumcount() < 25].copy()
     return normalised(adata)

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .block_scales import block_gains
 from .matrix import TILE_VALUES, Matrix, add
 from .nuisance import Nuisance
 from .preparation_kernels import add_by_stratum, add_moments, centre, rescale
@@ -17,10 +18,6 @@ Result = TypeVar("Result")
 
 #: The fewest observations, after those spent on means and covariates, that a group may have.
 MIN_OBS = 5
-
-# A gene detected less often in a block has no scale of its own there: dividing by it would turn
-# those few values into outliers.
-_LEAST_DETECTED_TO_SCALE = 5
 
 
 def least_detected(n_obs: int) -> float:
@@ -175,33 +172,9 @@ def prepare(matrix: Matrix, nuisance: Nuisance, detected: np.ndarray | None = No
     gains = np.ones(squares.shape)
     if len(gains) > 1:
         kept = scale > 0
-        gains[:, kept] = _gains(nuisance, detected[:, kept], squares[:, kept], rounding[kept])
+        gains[:, kept] = block_gains(nuisance, detected[:, kept], squares[:, kept], rounding[kept])
     standardise = replace(unscaled, scale=scale, gains=gains)
     return Group(matrix, standardise, nuisance.n, finite, minimum, n_detected)
-
-
-def _gains(
-    nuisance: Nuisance, detected: np.ndarray, squares: np.ndarray, rounding: np.ndarray
-) -> np.ndarray:
-    """Factors that give all blocks one mean square, and leave that of the group as it is.
-
-    A block in which a gene has no scale of its own takes its level's, or else the group's.
-    """
-    sizes = np.bincount(nuisance.blocks)[:, None]
-    level = np.empty(len(sizes), int)
-    level[nuisance.blocks] = nuisance.levels
-    variance = np.tile(squares.sum(axis=0) / sizes.sum(), (len(sizes), 1))
-    for part in (level, np.arange(len(sizes))):
-        n, seen, total = (_sums_within(values, part) for values in (sizes, detected, squares))
-        own = (seen >= np.minimum(_LEAST_DETECTED_TO_SCALE, n - 1)) & (total > n * rounding**2)
-        variance[own] = (total / n)[own]
-    return np.sqrt(squares.sum(axis=0) / (squares / variance).sum(axis=0) / variance)
-
-
-def _sums_within(values: np.ndarray, part: np.ndarray) -> np.ndarray:
-    sums = np.zeros((part.max() + 1, values.shape[1]))
-    np.add.at(sums, part, values)
-    return sums[part]
 
 
 def _first_sums(nuisance: Nuisance, tile: np.ndarray, positions: slice) -> list[np.ndarray]:

@@ -20,7 +20,8 @@ from .._study.comparisons import Comparison
 from .._study.driver import Visit, families, tested
 from .._study.expression import Expression
 from .._study.mixtures import explaining_column
-from .._study.study import Prepared, Study
+from .._study.prepared import Prepared
+from .._study.study import Study
 from .tables import common_tables, stacked
 
 _CLIQUES = {

@@ -15,8 +15,9 @@ from .._gene_sets.forms import ONE_SET, GeneSets, named_sets
 from .._gene_sets.matching import matched_sets
 from .._messages import counted, logger, some, unknown
 from .._study.comparisons import Comparison, ComparisonKey, UntestableError
+from .._study.prepared import Prepared
 from .._study.selection import Label
-from .._study.study import Prepared, Study
+from .._study.study import Study
 from .reading import Result, load, stored_keys
 from .tables import rows_of
 

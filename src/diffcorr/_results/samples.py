@@ -11,7 +11,8 @@ from .._core.cliques.coupling import by_sample
 from .._core.cliques.members import Members
 from .._core.preparation import MIN_OBS
 from .._study.annotations import column, labels
-from .._study.study import Prepared, Study
+from .._study.prepared import Prepared
+from .._study.study import Study
 
 _COLUMNS: dict[str, type] = {
     **dict.fromkeys(["gene_set", "sample", "by", "group"], object),

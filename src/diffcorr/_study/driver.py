@@ -16,7 +16,8 @@ from .._messages import counted, logger, some, warn
 from .comparisons import Comparison, UntestableError
 from .designs import with_matched_sizes
 from .pitfalls import warn_of_few_relabellings, warn_of_pitfalls
-from .study import Prepared, Study
+from .prepared import Prepared
+from .study import Study
 
 Value = TypeVar("Value")
 

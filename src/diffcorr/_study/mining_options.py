@@ -16,7 +16,8 @@ from .._core.preparation import MIN_OBS
 from .._core.resampling import MAX_PERMS
 from .._messages import counted, some, warn
 from .comparisons import Comparison, UntestableError
-from .study import Prepared, Study
+from .prepared import Prepared
+from .study import Study
 
 _MIN_OBS_TO_SPLIT = 1000
 _MIN_OBS_UNCALIBRATED = 30

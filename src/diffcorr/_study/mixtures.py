@@ -10,7 +10,8 @@ import pandas as pd
 from .._core.preparation import Group
 from .._messages import counted, warn
 from .annotations import column, labels
-from .study import Prepared, Study
+from .prepared import Prepared
+from .study import Study
 
 _MOST_LEVELS = 50
 _MOST_OBS = 5000

@@ -10,15 +10,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.comparison import TwoGroups
 from .._core.counts.normalisation import Normalised, normalised
 from .._core.counts.thinning import Library, Thinning, matched
 from .._core.matrix import Matrix
 from .._core.nuisance import Nuisance
 from .._core.passes import together
-from .._core.preparation import Group, prepare, usable_in_all
+from .._core.preparation import Group, prepare
 from .._core.ranks import ranked
-from .._core.resampling import Design
 from .._core.top_genes import top_genes
 from .annotations import column, find_level, labels, mask, stored_as
 from .comparisons import Comparison, ComparisonKey, comparisons, within_levels
@@ -27,43 +25,10 @@ from .designs import design_of, joint_draws
 from .exclusions import Exclusions
 from .expression import Expression, expression
 from .nuisances import nuisances
+from .prepared import Prepared
 from .selection import Selection
 
 _MAX_VALUES_RANKED_FROM_DISK = 2**28
-
-
-@dataclass(frozen=True)
-class Prepared:
-    """One comparison as a method takes it."""
-
-    comparison: Comparison
-    #: The genes of ``groups``, as positions among the study's, and their names.
-    genes: np.ndarray
-    names: np.ndarray
-    #: One for each of :attr:`.Comparison.sides`.
-    groups: list[Group]
-    #: ``None`` where there is no reference.
-    design: Design | None
-    #: The same with its samples cut to matching sizes, where a test needs that.
-    balanced: Prepared | None = None
-
-    @property
-    def usable(self) -> np.ndarray:
-        """The genes that pass the filter on every side."""
-        return usable_in_all([*self.groups, *(self.balanced.groups if self.balanced else [])])
-
-    def to_test(self) -> TwoGroups:
-        """:meth:`filtered`, with samples of matching sizes."""
-        return (self.balanced or self)._over(self.usable)
-
-    def filtered(self) -> TwoGroups:
-        """The group and its reference over the usable genes, with all their observations."""
-        return self._over(self.usable)
-
-    def _over(self, genes: np.ndarray) -> TwoGroups:
-        if self.design is None:
-            raise ValueError("This needs two groups, and so a `groupby`.")
-        return TwoGroups(self.groups[0], self.groups[1], self.design).take(genes)
 
 
 @dataclass(frozen=True)

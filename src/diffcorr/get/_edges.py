@@ -13,8 +13,9 @@ from .._docs import shared_docs
 from .._gene_sets.forms import GeneSets
 from .._results.known_sets import chosen_sets, in_comparisons, in_order_of, source_of_sets
 from .._results.tables import Columns, stacked
+from .._study.prepared import Prepared
 from .._study.selection import Label
-from .._study.study import Prepared, Study
+from .._study.study import Study
 
 _MAX_EDGES = 10_000_000
 _COLUMNS: dict[str, type] = {

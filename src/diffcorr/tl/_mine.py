@@ -37,8 +37,9 @@ from .._study.mining_options import (
     stored_options,
 )
 from .._study.mixtures import warn_of_mixtures
+from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Selection
-from .._study.study import Prepared, Study
+from .._study.study import Study
 
 _TOP_GENES_OF_COUNTS = 2000
 

@@ -24,8 +24,9 @@ from .._study.annotations import Mask
 from .._study.backgrounds import Background
 from .._study.driver import Outcome, tested, walk
 from .._study.plantings import power_curves
+from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Selection
-from .._study.study import Prepared, Study
+from .._study.study import Study
 from .._study.subsets import subset
 from ._mine import _TOP_GENES_OF_COUNTS, mine
 

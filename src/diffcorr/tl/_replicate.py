@@ -24,9 +24,10 @@ from .._study.annotations import Mask
 from .._study.comparisons import Comparison
 from .._study.driver import Outcome, tested, walk
 from .._study.overlap import warn_of_overlap
+from .._study.prepared import Prepared
 from .._study.second_study import counterpart, counterparts, design_for
 from .._study.selection import Correlation, Covariates, Groups, Label
-from .._study.study import Prepared, Study
+from .._study.study import Study
 
 
 @shared_docs

@@ -31,8 +31,9 @@ from .._results.storage import check_destination, store
 from .._results.tables import common_tables
 from .._study.annotations import Mask
 from .._study.driver import Outcome, tested, walk
+from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Selection
-from .._study.study import Prepared, Study
+from .._study.study import Study
 
 
 @shared_docs

@@ -18,8 +18,9 @@ from .._results.storage import check_destination, store
 from .._results.tables import Columns, adjusted_over_levels, common_tables, stacked
 from .._study.annotations import Mask, required_groupby
 from .._study.driver import Outcome, tested, walk
+from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Selection
-from .._study.study import Prepared, Study
+from .._study.study import Study
 from .._study.tested_genes import chosen_genes
 
 _MAX_GENES_TIMES_PERMS = 10**8

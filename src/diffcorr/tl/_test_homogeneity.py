@@ -25,8 +25,9 @@ from .._study.annotations import Mask
 from .._study.driver import Outcome, tested, walk
 from .._study.gradients import Gradient, gradient_study, is_numeric
 from .._study.level_designs import level_design
+from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Selection
-from .._study.study import Prepared, Study
+from .._study.study import Study
 
 
 @shared_docs

@@ -22,8 +22,9 @@ from .._results.storage import check_destination, store
 from .._results.tables import common_tables
 from .._study.annotations import Mask, required_groupby
 from .._study.driver import Outcome, tested, walk
+from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Selection
-from .._study.study import Prepared, Study
+from .._study.study import Study
 from .._study.tested_genes import chosen_genes, count_pairs
 
 _MAX_TOP = 10**7
