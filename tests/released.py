@@ -5,6 +5,8 @@ from contextlib import suppress
 from operator import attrgetter
 from pathlib import Path
 
+import numpy as np
+
 import diffcorr as dc
 
 HERE = Path(__file__).parent
@@ -46,9 +48,9 @@ def call(name, *arguments, **options):
     return attrgetter(name)(dc)(*bound.args, **bound.kwargs)
 
 
-def run_every_tool():
+def run_every_tool(rng=0):
     """The data and calls behind the files ``format_*.h5ad``."""
-    adata = call("datasets.planted_cliques", n_obs=50, n_genes=24, size=8, rho=0.8)
+    adata = call("datasets.planted_cliques", n_obs=50, n_genes=24, size=8, rho=0.8, rng=rng)
     adata.obs["group"] = adata.obs["group"].cat.rename_categories(["CD14+ Mono", "CD4+/CD25 T Reg"])
     adata.obs["donor"] = [f"donor {i % 10}" for i in range(100)]
     adata.X[:, -1] = 0
@@ -68,6 +70,16 @@ def offered(stored):
 
 def store_todays_format():
     adata = run_every_tool()
+    sets = {"a/b": adata.var_names[:10], "c": adata.var_names[10:]}
+    adata.obs["type"], adata.obs["dose"] = ["a/b"] * 30 + [""] * 40 + ["a/b"] * 30, range(100)
+    adata.layers["counts"] = np.rint(3 * np.exp(adata.X / 2))
+    by_type = {"layer": "counts", "counts": True, "by": "type"}
+    dc.tl.test_equality(adata, sets, "group", key_added="by_type", **by_type)
+    dc.tl.test_homogeneity(adata, sets, "dose", n_bins=3)
+    dc.tl.enrich(adata, sets)
+    dc.tl.score(adata)
+    dc.tl.replicate(adata, run_every_tool(rng=1))
+    dc.tl.power(adata, "group", size=8, n_runs=2)
     columns, plots = {}, []
     # What needs a tool that has not been run, or a further argument, is left out.
     for name in dc.get.__all__:

@@ -53,6 +53,7 @@ def test_heatmaps_hold_the_prepared_correlations_even_after_sorting(mined):
     genes = [label.get_text() for label in panels[0].get_xticklabels()]
     assert genes[:-10] == dc.get.gene_sets(mined)["clique_1"]
     first, second = (in_sample(mined, group, genes) for group in (GROUP, "$a^$"))
+    panels.append(panels[0].figure.axes[2])
     for ax, expected in zip(panels, (first, second, first - second), strict=True):
         np.testing.assert_allclose(ax.images[0].get_array(), expected, atol=1e-5)
         assert ax.images[0].get_clim() == (-1, 1)

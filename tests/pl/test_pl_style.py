@@ -51,7 +51,7 @@ def test_a_group_has_its_stored_colour_and_one_place_in_all_plots():
     adata = mined_bulk()
     adata.uns["group_colors"] = np.array(["#112233", "#aa5500"])
     keys, settings = set(adata.uns), dict(plt.rcParams)
-    case, control, _ = dc.pl.correlation(adata, show=False)
+    case, control = dc.pl.correlation(adata, show=False)
     assert control.get_position().x0 < case.get_position().x0
     samples = dc.pl.samples(adata, sample_key="donor", show=False)
     dots = samples.collections[0]

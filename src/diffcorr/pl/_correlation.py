@@ -55,7 +55,8 @@ def correlation(
 
     Returns
     -------
-    If the figure is not shown, the axes of the group, the reference and their difference.
+    If the figure is not shown, the axes of the group and of the reference. Those of the difference
+    are `axes[0].figure.axes[2]`.
 
     Examples
     --------
@@ -63,7 +64,7 @@ def correlation(
     >>> adata = dc.datasets.planted_cliques(n_genes=200, size=30)
     >>> dc.tl.mine(adata, "group")
     >>> [ax.get_title() for ax in dc.pl.correlation(adata, "clique_1", n_random=30, show=False)]
-    ['case', 'control', 'case − control']
+    ['case', 'control']
     """
     check_integer("n_random", n_random, 0, MAX_GENES)
     if n_names is not None:
@@ -85,7 +86,7 @@ def correlation(
     )
     places = [figure.add_subplot(1, n_panels, number + 1) for number in range(n_panels)]
     figure.suptitle(heading(shown))
-    return finish(heatmaps(places, shown, n_names, others, vmax), show)
+    return finish(heatmaps(places, shown, n_names, others, vmax)[:2], show)
 
 
 def _random_genes(shown: Focus, count: int, rng: np.random.Generator) -> np.ndarray:

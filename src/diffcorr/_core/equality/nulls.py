@@ -79,13 +79,13 @@ def combined_pval(pvals: Sequence[float], statistics: np.ndarray, *, counted: bo
     ordered = np.sort(statistics, axis=0).T
     below = list(map(np.searchsorted, ordered, statistics.T - TIE * np.abs(statistics.T)))
     combined = _cauchy(1 - np.array(below) / len(statistics))
-    n_beyond = np.count_nonzero(combined[1:] <= combined[0] * (1 + 1e-9))
+    n_beyond = int(np.sum(combined[1:] <= combined[0] * (1 + 1e-9)))
     if counted:
         return (1 + n_beyond) / len(statistics)
     observed = float(_cauchy(np.array(pvals)))
     if min(pvals) < 1 / len(statistics):  # Ranks cannot tell how far beyond all draws that is.
         n_beyond = 0
-    n_beyond = max(n_beyond, np.count_nonzero(combined[1:] <= observed))
+    n_beyond = max(n_beyond, int(np.sum(combined[1:] <= observed)))
     return max(observed, n_beyond / len(statistics))
 
 
