@@ -26,8 +26,10 @@ def run() -> Iterator[str]:
         "drawn from a population whose difference is known. Real donors are assigned to the groups "
         "at random, and the size of their planted change is not known."
     )
-    mined = _mined()
-    yield table(_row(mined, study, number) for number, study in enumerate(second_studies()))
+    mined, studies = _mined(), list(second_studies())
+    yield table(_row(mined, study, number) for number, study in enumerate(studies))
+    yield f"The astrocytes have the largest size. Here are {RUNS} further runs of them."
+    yield table([_row(mined, studies[-1], len(studies) - 1, first_seed=RUNS)])
     yield (
         "Cliques of ER-positive against ER-negative tumours in one cohort of `breast_er_2cohorts`, "
         "tested in the other by `dc.tl.replicate(first, second)`."
@@ -45,13 +47,13 @@ def _mined() -> AnnData:
     return adata
 
 
-def _row(mined: AnnData, study: SecondStudy, number: int) -> dict[str, object]:
+def _row(mined: AnnData, study: SecondStudy, number: int, first_seed: int = 0) -> dict[str, object]:
     modules = {
         name: int(np.median(mined.var_names.get_indexer(genes))) // SIZE
         for name, genes in dc.get.gene_sets(mined).items()
     }
     runs = []
-    for seed in range(RUNS):
+    for seed in range(first_seed, first_seed + RUNS):
         other, truth = study.draw(np.random.default_rng([number, seed]))
         dc.tl.replicate(mined, other, rng=seed, n_jobs=1, **study.options)
         found = dc.get.replication(mined)
