@@ -11,52 +11,77 @@ from anndata import AnnData
 
 import diffcorr as dc
 
-from ..common import read_data, table
+from ..common import table
+from ._backgrounds import background, cliques_of, divided
 
-RUNS = 200
+RUNS = 400
+DRAWS = 19
+N_GENES = 150
+_UNCALIBRATED_RUNS = 40
+
+Null = Callable[[np.random.Generator], AnnData]
 
 
-def finds_clique(adata: AnnData, seed: int, **options: Any) -> bool:
-    """Whether the first round reports a clique, which is whether any round does."""
-    dc.tl.mine(adata, "group", rng=seed, max_cliques=1, residualize=False, **options)
-    return len(dc.get.cliques(adata)) > 0
+def _simulated(**options: Any) -> Null:
+    return lambda rng: dc.datasets.planted_cliques(n_genes=N_GENES, size=20, rng=rng, **options)
+
+
+def _real(name: str, share: float) -> Null:
+    return lambda rng: divided(background(name, N_GENES), rng, share)
+
+
+def _few_against_many(n_cells: tuple[int, int]) -> Null:
+    """Four donors against twenty, which differ widely in co-expression."""
+
+    def make(rng: np.random.Generator) -> AnnData:
+        effects = {"rho": 0.4, "rho_reference": 0.4, "donor_spread": 2, "size_spread": 0.5}
+        adata = dc.datasets.donor_counts(
+            design="nested", n_donors=40, n_cells=n_cells, n_genes=75, rng=rng, **effects
+        )
+        adata = adata[(adata.obs["group"] == "control") | (adata.obs["donor"].cat.codes < 8)].copy()
+        adata.obs["size"] = np.ravel(adata.X.sum(axis=1))
+        return adata
+
+    return make
+
+
+_SHARED = {"rho": 0.6, "rho_reference": 0.6}
+NULLS: dict[str, Null] = {
+    "100 + 100 observations, all correlations 0.1": _simulated(
+        n_cliques=0, rho=0.3, background="positive"
+    ),
+    "100 + 100, a module of 20 genes at 0.6 in both groups": _simulated(**_SHARED),
+    "30 + 600, the same shared module": _simulated(n_obs=(30, 600), **_SHARED),
+    "1,000 + 1,000, the same shared module (split)": _simulated(n_obs=1000, **_SHARED),
+    "48 + 47 B-lineage leukemias": _real("B-lineage leukemias", 0.5),
+    "23 + 90 breast tumors": _real("breast tumors", 0.2),
+    "counts: 4 donors of 75 cells against 20 of 25": _few_against_many((75, 25)),
+}
+
+
+def rate(name: str, runs: int, **options: Any) -> float:
+    """The share of runs whose first round reports a clique, which is whether any round does."""
+    found = []
+    for seed in range(runs):
+        adata = NULLS[name](np.random.default_rng([list(NULLS).index(name), seed]))
+        found.append(bool(cliques_of(adata, seed, max_cliques=1, n_perms=DRAWS, **options)))
+    return float(np.mean(found))
 
 
 def run() -> Iterator[str]:
-    leukemia = read_data("all_leukemia")
-    leukemia = leukemia[leukemia.obs["lineage"] == "B"]
-    leukemia = leukemia[:, np.argsort(np.asarray(leukemia.X).var(axis=0))[-2000:]].copy()
-
-    def shuffled_leukemia(seed: int) -> AnnData:
-        leukemia.obs["group"] = np.random.default_rng(seed).permutation(leukemia.n_obs) % 2
-        return leukemia
-
-    simulate = dc.datasets.planted_cliques
-    settings: dict[str, Callable[[int], AnnData]] = {
-        "100 + 100 observations, 1,000 genes, all correlations 0.1": lambda seed: simulate(
-            n_cliques=0, rho=0.3, background="positive", rng=seed
-        ),
-        "100 + 100, a module of 100 genes at 0.6 in both groups": lambda seed: simulate(
-            rho=0.6, rho_reference=0.6, rng=seed
-        ),
-        "95 B-lineage leukemias, labels shuffled, 2,000 most variable genes": shuffled_leukemia,
-        "30 + 600, the same shared module": lambda seed: simulate(
-            n_obs=(30, 600), rho=0.6, rho_reference=0.6, rng=seed
-        ),
-    }
     yield "### No difference, no cliques"
     yield (
-        f"The share of {RUNS} runs that report a clique. At a true rate of 0.05, 95% of such "
-        'shares lie between 0.025 and 0.08. `calibration="none"` is the papers\' procedure from '
-        "our starts."
+        f"The share of {RUNS} runs that report a clique, with both searches and {DRAWS} draws. At "
+        f"a true rate of 0.05, 95% of such shares lie between 0.03 and 0.07. There are {N_GENES} "
+        "genes: the most variable of real data, whose labels are drawn at random. The counts have "
+        '75 genes, and donors that differ widely in co-expression. `calibration="none"` is the '
+        f"papers' procedure from our starts, in {_UNCALIBRATED_RUNS} runs."
     )
     rows = []
-    for name, make in settings.items():
-        found = [
-            [finds_clique(adata, RUNS + seed), finds_clique(adata, RUNS + seed, calibration="none")]
-            for seed, adata in ((seed, make(seed)) for seed in range(RUNS))
-        ]
-        default, uncalibrated = np.mean(found, axis=0)
-        print(f"{name}: {default}", file=sys.stderr)
-        rows.append({"data": name, "default": default, '`calibration="none"`': uncalibrated})
+    for name in NULLS:
+        uncalibrated = rate(name, _UNCALIBRATED_RUNS, calibration="none")
+        rows.append(
+            {"data": name, "default": rate(name, RUNS), '`calibration="none"`': uncalibrated}
+        )
+        print(rows[-1], file=sys.stderr)
     yield table(rows)

@@ -150,3 +150,10 @@ def test_held_out_test_is_not_fooled_by_rare_cells_that_a_small_group_lacks():
 
 def test_holm():
     np.testing.assert_allclose(holm(np.array([0.04, 0.01, 0.03, 0.6])), [0.09, 0.04, 0.09, 0.6])
+
+
+@pytest.mark.parametrize("dof", [20, 37.5, 400, 1e6])
+def test_the_series_for_students_tail_matches_scipy(dof):
+    t = np.linspace(-5, 15, 81)
+    tail = moment_kernels.student_tail(t, np.full(81, float(dof)))
+    np.testing.assert_allclose(tail, stats.t.sf(t, dof), rtol=1e-4)

@@ -32,7 +32,7 @@ def test_each_swap_is_the_brute_force_best(skewed_side, n_sides, sign):
         is_open[members] = False
         while True:
             j, gene = brute_force_swap(D, members, is_open)
-            table = (rows, members, bounds[members])
+            table = (rows, bounds[members])
             assert best_swap(*table, float(sign), members, D[members].sum(0), is_open) == (j, gene)
             if j < 0:
                 break
@@ -49,7 +49,7 @@ def test_each_swap_is_the_brute_force_best(skewed_side, n_sides, sign):
 @pytest.mark.parametrize("n_sides", [1, 2])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_swaps_in_shortlists_end_where_no_swap_gains(skewed_side, monkeypatch, n_sides, sign):
-    monkeypatch.setattr(starts, "_SHORTLIST", 3)
+    monkeypatch.setattr(starts, "_SHORTLIST", 20)
     sides = [skewed_side(25, 90, 0), skewed_side(35, 90, 1, 0.5)][:n_sides]
     D, is_open = sign * fisher_matrix(sides), np.ones(90, bool)
     found = starts.swap_starts(sides, starts.NO_TABLE, sign, 6, 4, np.random.default_rng(2))

@@ -23,17 +23,22 @@ class ValueDifferences:
     #: Both groups' standardised values, genes × observations.
     values: np.ndarray
     weights: np.ndarray
+    #: Whether :meth:`powers` may give sums of squares, which cost no product of all genes.
+    rough: bool = False
 
     @classmethod
-    def of(cls, parts: Sequence[np.ndarray]) -> ValueDifferences:
+    def of(cls, parts: Sequence[np.ndarray], *, rough: bool = False) -> ValueDifferences:
         sizes = [part.shape[1] for part in parts]
-        return cls(
-            np.hstack(parts), np.repeat(np.array([1 / sizes[0], -1 / sizes[1]], np.float32), sizes)
-        )
+        weights = np.repeat(np.array([1 / sizes[0], -1 / sizes[1]], np.float32), sizes)
+        return cls(np.hstack(parts), weights, rough)
 
     def powers(self) -> np.ndarray:
         """Each gene's sums of the eighth powers of its positive, and its negative, differences."""
-        n_genes = len(self.values)
+        n_genes, n_obs = self.values.shape
+        if self.rough and 4 * n_obs < n_genes:
+            weighted = self.values * self.weights
+            squares = np.vecdot(weighted @ (self.values.T @ self.values), weighted)
+            return np.array([squares, squares])
         powers = np.zeros((2, n_genes), np.float32)
         for row in range(0, n_genes, _TILE_ROWS):
             weighted = self.values[row : row + _TILE_ROWS] * self.weights
@@ -56,6 +61,7 @@ class MatrixDifferences:
     """``D`` itself; the methods are those of :class:`ValueDifferences`."""
 
     matrix: np.ndarray
+    rough = False
 
     def powers(self) -> np.ndarray:
         powers = np.zeros((2, len(self.matrix)), np.float32)

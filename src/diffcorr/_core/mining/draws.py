@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .differences import MatrixDifferences, ValueDifferences
+from .differences import Differences, MatrixDifferences, ValueDifferences
 from .families import maxima
 from .flattening import flattened
 from .judges import Judge, PooledJudge, SampleJudge
@@ -15,7 +15,7 @@ from .scan import View, scan
 from .search import search
 from .settings import Candidate, MiningSettings
 from .sides import HeldSide, Side
-from .starts import NO_TABLE, Table, cached_rows
+from .starts import MAX_GENES_TO_CACHE, NO_TABLE, Table, cached_rows
 
 
 @dataclass(frozen=True)
@@ -78,16 +78,15 @@ class Draw:
 def value_views(
     forms: Sequence[list[np.ndarray]], judges: Sequence[Judge], rows: Table = NO_TABLE
 ) -> list[View]:
-    """A view of each form of both sides' values; ``rows`` may hold the first form's differences."""
-    return [
-        View(
-            ValueDifferences.of(parts)
-            if number or rows is NO_TABLE
-            else MatrixDifferences(rows[0]),
-            judge,
-        )
-        for number, (parts, judge) in enumerate(zip(forms, judges, strict=True))
-    ]
+    """The views of both sides' values as given, whose differences ``rows`` may hold, and flat.
+
+    What stands out in the data as given is large, and among many genes rough seeds find it.
+    """
+    given, flat = forms
+    first: Differences = MatrixDifferences(rows[0])
+    if rows is NO_TABLE:
+        first = ValueDifferences.of(given, rough=len(given[0]) > MAX_GENES_TO_CACHE)
+    return [View(first, judges[0]), View(ValueDifferences.of(flat), judges[1])]
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,6 @@ def row_bounds(rows: np.ndarray) -> np.ndarray:
 @kernel
 def best_swap(
     rows: np.ndarray,
-    own_rows: np.ndarray,
     bounds: np.ndarray,
     sign: float,
     members: np.ndarray,
@@ -59,7 +58,7 @@ def best_swap(
 ) -> tuple[int, int]:
     """The position to leave and the open gene to enter that gain the most, or ``(-1, -1)``.
 
-    With the members' rows ``D = sign · rows[own_rows]`` and their sum ``scores``, swapping the
+    With the members' rows ``D = sign · rows[members]`` and their sum ``scores``, swapping the
     member ``a`` for ``g`` gains ``scores[g] − D_ag − scores[a]``. The ``bounds`` on each member's
     ``|D|`` rule most out.
     """
@@ -71,8 +70,8 @@ def best_swap(
         if scores[gene] + slack > best and is_open[gene]:
             for j in range(len(members)):
                 gain = scores[gene] - scores[members[j]]
-                if gain + bounds[j] > best and gain - sign * rows[own_rows[j], gene] > best:
-                    best, leaving, entering = gain - sign * rows[own_rows[j], gene], j, gene
+                if gain + bounds[j] > best and gain - sign * rows[members[j], gene] > best:
+                    best, leaving, entering = gain - sign * rows[members[j], gene], j, gene
     return leaving, entering
 
 
@@ -94,7 +93,7 @@ def swap_to_local_maximum(
     for gene in members:
         _add(scores, rows[gene], sign)
     while True:
-        j, entering = best_swap(rows, members, bounds[members], sign, members, scores, is_open)
+        j, entering = best_swap(rows, bounds[members], sign, members, scores, is_open)
         if entering < 0:
             return
         _add(scores, rows[members[j]], -sign)

@@ -12,13 +12,14 @@ import numpy as np
 from scipy import special
 
 from .floor_kernels import ceilings, mean_and_floor, variance_floor
-from .moment_kernels import influence_variance, within_reach
+from .moment_kernels import influence_variance, student_tail, within_reach
 from .sides import Side, mean_difference
 from .starts import fisher_table
 
 # Copies of one gene have no variance, and a difference that is rounding error.
 MIN_VARIANCE = 1e-6
 _MEMBERS_PER_PRODUCT = 128
+_LEAST_DOF_FOR_SERIES = 20
 
 
 @dataclass(frozen=True)
@@ -32,20 +33,23 @@ class Scores:
 
 def moment_test(sides: Sequence[Side], members: np.ndarray, critical: np.ndarray) -> Scores:
     """The difference in mean correlation, over a variance that assumes no distribution."""
-    difference, floor = _difference_and_floor(sides, members)
-    ceiling = ceilings(difference, floor, members)
+    difference, floors = _difference_and_floors(sides, members)
+    ceiling = ceilings(difference, sum(floors[1:], floors[0]), members)
     genes = within_reach(ceiling, critical)
-    is_member = np.isinf(ceiling[genes])
-    variances = [influence_variance(side.held.values, members, genes, is_member) for side in sides]
-    z, dof = _welch(difference[genes], variances, sides)
-    left = within_reach(np.where(is_member, np.inf, z), critical)
-    return Scores(genes[left], z[left], special.stdtr(dof[left], -z[left]))
+    is_member, variances = np.isinf(ceiling[genes]), []
+    for side in sides:
+        variances.append(influence_variance(side.held.values, members, genes, is_member))
+        if len(variances) < len(sides):  # One side's variance rules out more for the other.
+            bound = difference[genes] / np.sqrt(variances[0] / side.dof + floors[1][genes])
+            left = within_reach(np.where(is_member, np.inf, bound), critical)
+            genes, is_member, variances = genes[left], is_member[left], [variances[0][left]]
+    return Scores(genes, *welch(difference[genes], variances, sides))
 
 
-def _difference_and_floor(
+def _difference_and_floors(
     sides: Sequence[Side], members: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each gene's difference, and a lower bound on its variance where it is positive."""
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Each gene's difference, and where that is positive a bound on each side's part of its variance."""
     held = [side.held for side in sides]
     if all(side.by_observation.flags.c_contiguous for side in held):
         found = (mean_and_floor(side.values, side.by_observation, members) for side in held)
@@ -56,11 +60,14 @@ def _difference_and_floor(
         means[0] - sum(means[1:]) if held[0] is sides[0] else mean_difference(sides, members)
     )
     if not floors:
-        genes, floors = np.flatnonzero(difference > 0), list(np.zeros((len(held), len(difference))))
+        genes, floors = (
+            np.flatnonzero(difference > 0),
+            [np.zeros(len(difference), np.float32) for _ in held],
+        )
         for side, mean, floor in zip(held, means, floors, strict=True):
             floor[genes] = variance_floor(side.values, members, genes, mean)
     parts = [(own + MIN_VARIANCE) / float(s.dof) for own, s in zip(floors, sides, strict=True)]
-    return np.asarray(difference, np.float32), np.asarray(sum(parts), np.float32)
+    return np.asarray(difference, np.float32), parts
 
 
 def elliptical_test(sides: Sequence[Side], members: np.ndarray, critical: np.ndarray) -> Scores:
@@ -101,18 +108,14 @@ def welch(
     difference: np.ndarray, variances: Sequence[np.ndarray], sides: Sequence[Side]
 ) -> tuple[np.ndarray, np.ndarray]:
     """z-scores for the variances ``v / (n − 3)``, and their upper tails in Student's t."""
-    z, dof = _welch(difference, variances, sides)
-    return z, special.stdtr(dof, -z)
-
-
-def _welch(
-    difference: np.ndarray, variances: Sequence[np.ndarray], sides: Sequence[Side]
-) -> tuple[np.ndarray, np.ndarray]:
     variance = spread = 0.0
     for own, side in zip(variances, sides, strict=True):
         part = (own + MIN_VARIANCE) / side.dof
         variance, spread = variance + part, spread + part**2 / side.dof
-    return difference / np.sqrt(variance), np.square(variance) / spread
+    z, dof = difference / np.sqrt(variance), np.square(variance) / spread
+    if np.ndim(z) and min(side.dof for side in sides) >= _LEAST_DOF_FOR_SERIES:
+        return z, student_tail(z, dof)
+    return z, special.stdtr(dof, -z)
 
 
 TESTS: dict[str, Callable[[Sequence[Side], np.ndarray, np.ndarray], Scores]] = {

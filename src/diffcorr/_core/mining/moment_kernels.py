@@ -8,6 +8,8 @@ For a gene ``i`` and the set ``B`` of the ``k`` members other than ``i``::
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..jit import kernel
@@ -99,3 +101,19 @@ def within_reach(z_ceiling: np.ndarray, critical: np.ndarray) -> np.ndarray:
             break
         count = kept
     return left[:count]
+
+
+@kernel
+def student_tail(t: np.ndarray, dof: np.ndarray) -> np.ndarray:
+    """The upper tail of Student's t, for 20 degrees of freedom or more.
+
+    Hill's (1970) series turns ``t`` into the normal deviate of the same tail.
+    """
+    tail = np.empty(len(t))
+    for i in range(len(t)):
+        a = dof[i] - 0.5
+        b, y = 48 * a * a, a * np.log1p(t[i] * t[i] / dof[i])
+        higher = (((0.4 * y + 3.3) * y + 24) * y + 85.5) / (0.8 * y * y + 100 + b)
+        z = np.sqrt(y) * (1 + (y + 3 - higher) / b)
+        tail[i] = 0.5 * math.erfc(math.copysign(z, t[i]) / math.sqrt(2))
+    return tail

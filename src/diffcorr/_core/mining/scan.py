@@ -19,6 +19,7 @@ from .settings import DCM, Candidate, MiningSettings
 _N_SEEDS, _LEAST_SEEDS, _LEAST_SETS = 160, 20, 5
 #: With fewer genes, the numbers of seeds and sets shrink in proportion.
 _GENES_FOR_FULL_EFFORT = 1000
+_TIMES_FEWER_ROUGH = 4
 #: For each size, how many sets are kept at each of its steps.
 _STEPS = {10: (80, 40, 20, 12), 20: (12, 10, 8), 40: (6, 6, 6)}
 _N_VIEWS = 2
@@ -84,7 +85,9 @@ def _grown(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The members and arms of the sets that are left at each size, of at most half of the genes."""
     differences, n_genes, by_size = view.differences, len(promise), settings.anticorrelated
-    effort = min(1, n_genes / _GENES_FOR_FULL_EFFORT)
+    effort = min(1, n_genes / _GENES_FOR_FULL_EFFORT) / (
+        _TIMES_FEWER_ROUGH if differences.rough else 1
+    )
     seeds = np.argsort(-promise)[: max(round(effort * _N_SEEDS), _LEAST_SEEDS)]
     sums = differences.sums(seeds[:, None], np.ones((len(seeds), 1), np.float32))
     sums[np.arange(len(seeds)), seeds] = sign * np.inf

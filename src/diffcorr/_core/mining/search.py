@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
@@ -59,8 +61,9 @@ def search(
         return []
     starts: dict[int, list[np.ndarray]]
     if settings.init is None and settings.search == "both" and isinstance(sides[0], SummedSide):
-        # Samples judge both searches alike, and the scan has the sets that these starts lead to.
+        # Samples judge both searches alike, and the scan has most sets that more starts lead to.
         starts = {sign: [] for sign in settings.signs}
+        settings = replace(settings, n_starts=ceil(settings.n_starts / 3))
     elif settings.init is None:
         starts = spectral_starts(sides, _start_size(settings, n_genes), rng, rows)
     else:

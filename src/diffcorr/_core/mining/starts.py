@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .fisher_kernels import best_swap, fisher_difference, swap_to_local_maximum
-from .sides import HeldSide, Side
+from .fisher_kernels import fisher_difference, swap_to_local_maximum
+from .sides import HeldSide, Side, mean_difference
 
 #: Rows of ``atanh R¹ − atanh R²``, and the largest size in each.
 Table: TypeAlias = tuple[np.ndarray, np.ndarray]
@@ -18,7 +18,7 @@ NO_TABLE: Table = (np.empty((0, 0), np.float32), np.empty(0))
 # The swaps ask for about 1,500 rows. With few genes, one symmetric product makes all of them
 # faster, in a cache of at most 25 MB; with more, the swaps go by shortlists.
 MAX_GENES_TO_CACHE = 2500
-_SHORTLIST, _N_ROUGH_SHORTLISTS = 64, 4
+_SHORTLIST, _MOST_SHORTLISTS = 64, 20
 _N_EIGENVECTORS = 3
 _KRYLOV_WIDTH, _KRYLOV_DEPTH = 8, 5
 
@@ -66,54 +66,23 @@ def _swap_in_shortlists(
 ) -> None:
     """As :func:`.swap_to_local_maximum`, with no table of all genes.
 
-    Most swaps are made among the few genes that are nearest to entering, which are first picked by
-    their plain difference in correlation. The members' whole rows then show if any swap is left.
+    The swaps are made among the genes that are nearest to entering by their plain difference in
+    correlation, until a new such list brings none.
     """
-    for _ in range(_N_ROUGH_SHORTLISTS):
-        sums = [
-            side.values[members].mean(axis=0) @ side.by_observation / side.values.shape[1]
-            for side in sides
-        ]
-        _swap_among(
-            sides, sign, members, is_open, _nearest(sign * (sums[0] - sum(sums[1:])), is_open)
-        )
-    rows, bounds = fisher_table([side.correlations(members) for side in sides], members)
-    places = np.arange(len(members))
-    while True:
-        scores = sign * rows.sum(axis=0).astype(np.float64)
-        _, entering = best_swap(rows, places, bounds, float(sign), members, scores, is_open)
-        if entering < 0:
+    for _ in range(_MOST_SHORTLISTS):
+        excess = np.where(is_open, sign * mean_difference(sides, members), -np.inf)
+        nearest = _largest(excess, min(_SHORTLIST, len(excess)))
+        genes = np.append(members, nearest[is_open[nearest]])
+        matrices = []
+        for side in sides:
+            block = side.values[genes]
+            matrices.append(block @ block.T / np.float32(block.shape[1]))
+        local, free = np.arange(len(members)), is_open[genes]
+        table = fisher_table(matrices, np.arange(len(genes)))
+        swap_to_local_maximum(*table, float(sign), local, free)
+        members[:], is_open[genes] = genes[local], free
+        if local.max() < len(members):
             return
-        before = members.copy()
-        _swap_among(sides, sign, members, is_open, np.union1d(_nearest(scores, is_open), entering))
-        changed = np.flatnonzero(members != before)
-        if len(changed) == 0:  # The gain was rounding error.
-            return
-        new = members[changed]
-        rows[changed], bounds[changed] = fisher_table(
-            [side.correlations(new) for side in sides], new
-        )
-
-
-def _nearest(scores: np.ndarray, is_open: np.ndarray) -> np.ndarray:
-    genes = _largest(np.where(is_open, scores, -np.inf), min(_SHORTLIST, len(scores)))
-    return genes[is_open[genes]]
-
-
-def _swap_among(
-    sides: Sequence[HeldSide],
-    sign: int,
-    members: np.ndarray,
-    is_open: np.ndarray,
-    others: np.ndarray,
-) -> None:
-    genes = np.append(members, others)
-    blocks = [side.values[genes] for side in sides]
-    matrices = [block @ (block.T / np.float32(block.shape[1])) for block in blocks]
-    local, free = np.arange(len(members)), is_open[genes]
-    table, bounds = fisher_table(matrices, np.arange(len(genes)))
-    swap_to_local_maximum((table + table.T) / np.float32(2), bounds, float(sign), local, free)
-    members[:], is_open[genes] = genes[local], free
 
 
 def spectral_starts(
