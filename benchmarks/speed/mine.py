@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import os
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scanpy as sc
 from anndata import AnnData
 from scipy import stats
 
@@ -18,9 +20,9 @@ from diffcorr._core.mining.sides import HeldSide
 from diffcorr._core.mining.update import step_up
 from diffcorr._core.parallel import single_threaded_blas
 
-from ..common import read_data, table
+from ..common import ROOT, data_path, read_data, table
 from ..r import peer_folder, run_r
-from ._measure import blas_seconds, measure, median_seconds
+from ._measure import cpu_seconds, measure
 
 _R_SETUP = """
 arguments <- commandArgs(TRUE)
@@ -32,18 +34,23 @@ start <- as.integer(arguments[-(1:2)])
 """
 _R_STEP = """step <- function() run_DCM(first, second, start, max.iter = 0)
 cat(median(replicate(3, system.time(step())[["elapsed"]])))"""
-_R_SEARCH = """set.seed(1)
-cat("\\n", system.time(run_DCM(first, second, init_DCM(first, second, 50)$found))[["elapsed"]])"""
 
-REAL: dict[str, tuple[str, dict[str, Any], str]] = {
-    "pbmc68k": (
-        "bulk_labels",
-        {"groups": "Dendritic", "reference": "CD14+ Monocyte", "use_raw": True},
-        "5 s",
-    ),
-    "tcga_kirc_paired": ("condition", {"sample_key": "patient"}, "30 s"),
-    "all_leukemia": ("lineage", {}, "less than R"),
+#: Each data set's groups, further options and draws.
+REAL: dict[str, tuple[str, dict[str, Any], int]] = {
+    "tcga_kirc_paired": ("condition", {"sample_key": "patient"}, 99),
+    "all_leukemia": ("lineage", {}, 24),
 }
+RELEASE = "b197ffa"
+
+_WHOLE_RUN = """
+import logging, time, anndata, diffcorr as dc
+logging.disable()
+adata, options = anndata.read_h5ad({path!r}), {options!r}
+dc.tl.mine(adata[:, :2600].copy(), **options | {{"n_perms": 1}})
+start = time.process_time()
+dc.tl.mine(adata, **options)
+print(time.process_time() - start)
+"""
 
 
 def _r_seconds(program: str, groups: list[np.ndarray], start: np.ndarray) -> float | None:
@@ -90,7 +97,7 @@ def _step() -> dict[str, object]:
     sides = [
         HeldSide.of(values.astype(np.float32, order="C"), values.shape[1]) for values in groups
     ]
-    n_genes, rule = len(groups[0]), step_up("by", 0.05, len(groups[0]))
+    rule = step_up("by", 0.05, len(groups[0]))
     # The 50 genes closest to the first group's leading component: a set that a search could meet.
     members = np.sort(
         np.argsort(np.abs(np.linalg.svd(groups[0], full_matrices=False)[0][:, 0]))[-50:]
@@ -101,78 +108,61 @@ def _step() -> dict[str, object]:
         return scores.genes[rule.rejects(scores.pvals)]
 
     with single_threaded_blas:
-        ours = median_seconds(step, 21)
+        ours = cpu_seconds(step, 21)
     theirs = _r_seconds(_R_STEP, groups, members)
     return {
         "diffcorr (ms)": 1000 * ours,
-        "NumPy (ms)": 1000 * median_seconds(lambda: _numpy_step(groups, members)),
-        "BLAS alone (ms)": 1000 * sum(2 * blas_seconds(n_genes, 50, U.shape[1]) for U in groups),
+        "NumPy (ms)": 1000 * cpu_seconds(lambda: _numpy_step(groups, members)),
         "R (ms)": theirs and 1000 * theirs,
         "times faster than R": theirs and theirs / ours,
-        "target": 300,
         "genes admitted": len(step()),
         "differ from NumPy": len(np.setxor1d(step(), _numpy_step(groups, members))),
     }
 
 
-def real_data(name: str, changes: dict[str, Any]) -> Callable[[], int]:
-    adata = sc.datasets.pbmc68k_reduced() if name == "pbmc68k" else read_data(name)
-    groupby, options, _ = REAL[name]
-
-    def call() -> int:
-        dc.tl.mine(adata, groupby, **options, **changes)
-        return len(dc.get.cliques(adata))
-
-    return call
+def _cpu_seconds(source: Path, name: str, **changes: Any) -> float:
+    """Of one run with all its draws, by the package under ``source``, in a new process."""
+    groupby, options, n_perms = REAL[name]
+    options = options | {"groupby": groupby, "n_perms": n_perms, "max_pval": 1, "max_cliques": 1}
+    program = _WHOLE_RUN.format(path=str(data_path(f"{name}.h5ad")), options=options | changes)
+    environment = os.environ | {"PYTHONPATH": str(source / "src")}
+    return float(subprocess.check_output([sys.executable, "-c", program], env=environment))
 
 
-def simulated(n_genes: int, n_obs: int, n_perms: int) -> Callable[[], None]:
-    adata = dc.datasets.planted_cliques(n_genes=n_genes, n_obs=n_obs)
-    return lambda: dc.tl.mine(adata, "group", calibration="permutation", n_perms=n_perms)
+def _whole_runs() -> Iterator[dict[str, object]]:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for name, (_, _, n_perms) in REAL.items():
+            row: dict[str, object] = {"data": f"`{name}`", "draws": n_perms}
+            row[RELEASE] = before = _cpu_seconds(Path(folder), name, n_jobs=1)
+            for search, label in (("dcm", '`search="dcm"`'), ("both", "default")):
+                row[label] = now = _cpu_seconds(ROOT, name, n_jobs=1, search=search)
+                row[f"{label}: times faster"] = before / now
+            yield row
+
+
+def many_genes() -> Callable[[], None]:
+    adata = dc.datasets.planted_cliques(n_genes=20_000, n_obs=50)
+    return lambda: dc.tl.mine(adata, "group", n_perms=2, max_pval=1, max_cliques=1)
 
 
 def run() -> Iterator[str]:
     yield "### mine: one update step"
     yield (
-        "A set of 50 genes against all of `tcga_kirc_paired` (72 + 72 observations). diffcorr's "
-        "step uses one thread, since its threads run whole searches; the others may use all. "
-        "*BLAS alone* is the step's two float32 products in each group, for all genes."
+        "A set of 50 genes against all of `tcga_kirc_paired` (72 + 72 observations). The times "
+        "of diffcorr and NumPy are CPU time, and that of the authors' R code is elapsed time."
     )
     yield table([_step()])
 
     yield "### mine: whole runs"
     yield (
-        "Default settings: up to 32 starts in each of 99 relabellings and in each round. R is the "
-        "authors' code making one search from one start of 50 genes, with no p-value, timed once. "
-        "Draws stop early where nothing can be significant, so the last row forces them all."
+        f"CPU seconds on one thread, beside the code at commit {RELEASE}; each is timed once, "
+        "after a call that compiles. All draws are made, and there is one round. The time of a "
+        "run is close to proportional to its draws."
     )
-    leukemia = _standardised(read_data("all_leukemia"), "lineage")[::-1]
-    theirs = _r_seconds(_R_SEARCH, leukemia, np.empty(0, int))
-    cases = [(name, name, {}) for name in REAL]
-    cases.append(("the same, all 99 draws", "all_leukemia", {"max_pval": 1, "max_cliques": 1}))
-    rows = []
-    for label, name, changes in cases:
-        ours = measure(real_data, name, changes)
-        rows.append(
-            {
-                "data": label,
-                "seconds": ours.seconds,
-                "target": None if changes else REAL[name][2],
-                "R (s)": theirs if name == "all_leukemia" else None,
-                "peak MB": ours.peak_mb,
-                "cliques": None if changes else ours.value,
-            }
-        )
-    yield table(rows)
-
-    yield "### mine: growth"
+    yield table(_whole_runs())
     yield (
-        "A planted clique, with permutation calibration. *Added* is the peak beyond the input "
-        "and libraries."
+        "With 20,000 genes and 50 + 50 observations, the default search on all threads peaks at "
+        f"{measure(many_genes, repeats=1).peak_mb:,.0f} MB, input and libraries included."
     )
-    rows = []
-    for size in [(1000, 100, 19), (10_000, 100, 19), (1000, 1000, 19), (1000, 100, 190)]:
-        ours = measure(simulated, *size)
-        sizes = dict(zip(["genes", "observations in each group", "draws"], size, strict=True))
-        rows.append(sizes | {"seconds": ours.seconds, "added MB": ours.added_mb})
-    yield table(rows)

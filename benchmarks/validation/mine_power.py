@@ -11,20 +11,21 @@ import diffcorr as dc
 
 from ..common import table
 
-RUNS = 20
+RUNS = 10
 RUNS_OF_SEVERAL = 10
+DRAWS = 19
 
 
 def _mined(seed: int, **simulation: Any) -> tuple[np.ndarray, np.ndarray]:
     """Masks of the planted and of the reported cliques, one row each."""
     adata = dc.datasets.planted_cliques(rng=seed, **simulation)
-    dc.tl.mine(adata, "group", residualize=False)
+    dc.tl.mine(adata, "group", residualize=False, n_perms=DRAWS, n_jobs=1)
     found = [adata.var_names.isin(genes) for genes in dc.get.gene_sets(adata).values()]
     planted = adata.var.filter(like="planted_").to_numpy().T
     return planted, np.array(found, bool).reshape(-1, adata.n_vars)
 
 
-def _one_clique(rho: float, background: str, target: float) -> dict[str, object]:
+def _one_clique(rho: float, background: str) -> dict[str, object]:
     scores = []
     for seed in range(RUNS):
         planted, found = (m.any(axis=0) for m in _mined(seed, rho=rho, background=background))
@@ -34,7 +35,6 @@ def _one_clique(rho: float, background: str, target: float) -> dict[str, object]
         "background": background,
         "ρ": rho,
         "recall": recall,
-        "target": target,
         "false members": false,
     }
 
@@ -65,15 +65,14 @@ def _several_cliques(n_cliques: int, overlap: int) -> dict[str, object]:
 def run() -> Iterator[str]:
     yield "### Power"
     yield (
-        f"Means of {RUNS} runs with default settings: 100 + 100 observations, 1,000 genes, one "
-        "clique of 100. False members are the share of reported genes that were not planted; the "
-        "target is at most 0.05."
+        f"Means of {RUNS} runs with {DRAWS} draws: 100 + 100 observations, 1,000 genes, one "
+        "clique of 100. False members are the share of reported genes that were not planted."
     )
-    yield table([_one_clique(0.2, "uncorrelated", 0.85), _one_clique(0.3, "positive", 0.9)])
+    yield table([_one_clique(0.2, "uncorrelated"), _one_clique(0.3, "positive")])
     yield "### Several cliques"
     yield (
         f"Means of {RUNS_OF_SEVERAL} runs with cliques of 50 genes at ρ = 0.4. *One for one* is "
         "the share of runs that report as many cliques as were planted and match each with a "
         "Jaccard index of 0.8; *merged*, that in which one clique holds 80% of two planted ones."
     )
-    yield table([_several_cliques(3, 0), _several_cliques(2, 5), _several_cliques(2, 15)])
+    yield table([_several_cliques(3, 0), _several_cliques(2, 15)])

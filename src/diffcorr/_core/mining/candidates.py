@@ -56,9 +56,14 @@ def _is_leftover(candidate: Candidate, earlier: list[Candidate]) -> bool:
 
 
 def best_candidate(candidates: list[Candidate], settings: MiningSettings) -> Candidate | None:
-    """The paper's search goes first, since each of its members is significant on its own."""
+    """The significant one of most evidence, or a set of the paper's search that overlaps it.
+
+    That goes first, since each of its members is significant on its own.
+    """
     passed = [candidate for candidate in candidates if not candidate.pval > settings.max_pval]
-    return min(passed, key=lambda c: (c.family != DCM, -c.evidence), default=None)
+    passed.sort(key=lambda candidate: -candidate.evidence)
+    overlapping = (c for c in passed if c.family == DCM and c.n_shared(passed[0]))
+    return next(overlapping, passed[0] if passed else None)
 
 
 def apart(candidates: list[Candidate]) -> list[Candidate]:

@@ -75,7 +75,13 @@ class SampleJudge:
             (data.unit_means(squares**2) / mean**2 - 1) @ model.dof / model.dof.sum(), 2
         )
         correlation = np.clip((level @ model.dof / model.dof.sum() - 1) / (size - 1), 0, 0.95)
-        per_dof = 1 / (spread * (1 - correlation**2))[:, None]
+        # Standardising the members, and that extra gene, each take out some of the variation.
+        left = (
+            (1 - correlation**2)
+            * (1 - 1 / size)
+            / (1 + 1 / (size * (1 + (size - 1) * correlation))) ** 2
+        )
+        per_dof = 1 / (spread * left)[:, None]
         shape = per_dof * np.maximum(model.dof, 1)
         unbiased = np.log(level * shape) - special.digamma(shape)
         variances = special.zeta(2, per_dof * np.maximum(model.trusted, 1))

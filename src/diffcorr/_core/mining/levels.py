@@ -23,14 +23,15 @@ def adjust_over_levels(results: Sequence[Mined], weights: Sequence[float]) -> li
     """``results`` with ``pval_adj`` set; ``weights`` are the levels' sizes."""
     if len(results) < 2:
         return list(results)
-    shares = np.asarray(weights, float) / np.sum(weights)
+    sizes = np.asarray(weights, float)
+    shares = sizes / sizes.sum()
     pvals = [np.array([c.pval for c in mined.cliques + mined.rejected]) for mined in results]
     adjusted = [own / share for own, share in zip(pvals, shares, strict=True)]
     joint = [level for level, mined in enumerate(results) if mined.among_levels]
     if joint:
         together = _step_down([results[level] for level in joint], shares[joint])
         for level, own in zip(joint, together, strict=True):
-            adjusted[level] = np.maximum(own, pvals[level]) / shares[joint].sum()
+            adjusted[level] = np.maximum(own, pvals[level]) * (sizes.sum() / sizes[joint].sum())
     return [
         replace(
             mined,

@@ -49,7 +49,7 @@ def moment_test(sides: Sequence[Side], members: np.ndarray, critical: np.ndarray
 def _difference_and_floors(
     sides: Sequence[Side], members: np.ndarray
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Each gene's difference, and where that is positive a bound on each side's part of its variance."""
+    """Each gene's difference, and if it is positive a bound on each side's part of its variance."""
     held = [side.held for side in sides]
     if all(side.by_observation.flags.c_contiguous for side in held):
         found = (mean_and_floor(side.values, side.by_observation, members) for side in held)

@@ -9,7 +9,7 @@ from ..jit import kernel
 f32 = np.float32
 
 #: The bytes that stand for a standard deviation, and for a correlation of 1.
-VALUE_STEPS, CORRELATION_STEPS = 24, 127
+VALUE_STEPS, CORRELATION_STEPS = 24, 100
 
 # A gene that hardly varies in a unit is not blown up to the scale of the others.
 _LEAST_VARIANCE = 0.1
