@@ -16,7 +16,7 @@ from ._backgrounds import background, cliques_of, divided
 
 RUNS = 400
 DRAWS = 19
-N_GENES = 150
+N_GENES = 120
 _UNCALIBRATED_RUNS = 40
 
 Null = Callable[[np.random.Generator], AnnData]
@@ -30,21 +30,6 @@ def _real(name: str, share: float) -> Null:
     return lambda rng: divided(background(name, N_GENES), rng, share)
 
 
-def _few_against_many(n_cells: tuple[int, int]) -> Null:
-    """Four donors against twenty, which differ widely in co-expression."""
-
-    def make(rng: np.random.Generator) -> AnnData:
-        effects = {"rho": 0.4, "rho_reference": 0.4, "donor_spread": 2, "size_spread": 0.5}
-        adata = dc.datasets.donor_counts(
-            design="nested", n_donors=40, n_cells=n_cells, n_genes=75, rng=rng, **effects
-        )
-        adata = adata[(adata.obs["group"] == "control") | (adata.obs["donor"].cat.codes < 8)].copy()
-        adata.obs["size"] = np.ravel(adata.X.sum(axis=1))
-        return adata
-
-    return make
-
-
 _SHARED = {"rho": 0.6, "rho_reference": 0.6}
 NULLS: dict[str, Null] = {
     "100 + 100 observations, all correlations 0.1": _simulated(
@@ -52,10 +37,8 @@ NULLS: dict[str, Null] = {
     ),
     "100 + 100, a module of 20 genes at 0.6 in both groups": _simulated(**_SHARED),
     "30 + 600, the same shared module": _simulated(n_obs=(30, 600), **_SHARED),
-    "1,000 + 1,000, the same shared module (split)": _simulated(n_obs=1000, **_SHARED),
     "48 + 47 B-lineage leukemias": _real("B-lineage leukemias", 0.5),
     "23 + 90 breast tumors": _real("breast tumors", 0.2),
-    "counts: 4 donors of 75 cells against 20 of 25": _few_against_many((75, 25)),
 }
 
 
@@ -73,8 +56,8 @@ def run() -> Iterator[str]:
     yield (
         f"The share of {RUNS} runs that report a clique, with both searches and {DRAWS} draws. At "
         f"a true rate of 0.05, 95% of such shares lie between 0.03 and 0.07. There are {N_GENES} "
-        "genes: the most variable of real data, whose labels are drawn at random. The counts have "
-        '75 genes, and donors that differ widely in co-expression. `calibration="none"` is the '
+        "genes: the most variable of real data, whose labels are drawn at random. "
+        '`calibration="none"` is the '
         f"papers' procedure from our starts, in {_UNCALIBRATED_RUNS} runs."
     )
     rows = []

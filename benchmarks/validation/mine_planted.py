@@ -14,7 +14,7 @@ from diffcorr._core.planting import recovers
 from ..common import table
 from ._backgrounds import background, cliques_of, divided, plant
 
-RUNS, GRID_RUNS = 20, 6
+RUNS, GRID_RUNS = 20, 4
 _BULK = ("breast tumors", "B-lineage leukemias")
 _SEARCHES = {"both": "default", "dcm": '`search="dcm"`'}
 

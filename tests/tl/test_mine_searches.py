@@ -49,7 +49,9 @@ def test_a_module_with_two_arms(options):
     assert dc.get.cliques(adata).loc[0, "corr_group"] == pytest.approx(
         expected, abs=0.02 if "sample_key" in options else 1e-5
     )
-    assert abs(mean_correlation(case.layers["dc_mine_residual"] * signs)) < 0.03
+    # The donors' means stay in the layer.
+    left = mean_correlation(case.layers["dc_mine_residual"] * signs)
+    assert abs(left) < (0.1 if "sample_key" in options else 0.03)
 
 
 @pytest.mark.parametrize("options", [{}, {"calibration": "split"}], ids=str)

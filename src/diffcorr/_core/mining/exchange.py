@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,15 @@ class Exchange:
         draws, design = labellings.relabellings.in_group.copy(), labellings.design
         draws[draws.all(axis=1) | ~draws.any(axis=1)] = design.in_group
         return cls(labellings, settings, values, flat, products, design.sizes(draws))
+
+    def of_residuals(self, data: Pooled, settings: MiningSettings) -> Exchange:
+        """The same draws of what is left of the observed groups, for the scan alone."""
+        values = [part.copy() for part in self.values]
+        for part, side in zip(values, data.sides, strict=True):
+            part[np.searchsorted(self.labellings.genes, data.draw.genes)] = side.values
+        return replace(
+            self, settings=settings, values=values, flat=flattened(values), products=None
+        )
 
     @property
     def relabellings(self) -> Relabellings:

@@ -4,23 +4,25 @@ from __future__ import annotations
 
 from contextlib import closing
 from dataclasses import replace
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
 from ..parallel import run_tasks
 from ..resampling import Relabellings, child_seeds, permutation_pval
+from .draws import Pooled
 from .exchange import Exchange, Shuffle
 from .families import evidence, maxima
-from .sample_exchange import SampleExchange
+from .sample_exchange import Sampled, SampleExchange
 from .schedule import Schedule
-from .settings import Candidate
+from .settings import DCM, Candidate
 
 NullModel: TypeAlias = Exchange | SampleExchange | Shuffle
 
 # The paper's search needs the larger share of the level: what the scan finds, it finds clearly.
 _DCM_SHARES = {"dcm": 1, "scan": 0, "both": 2 / 3}
 _DCM_SHARE_OF_SAMPLES = 1 / 3
+_CLEAR_MARGIN = 2.0
 
 
 class Permutations:
@@ -64,9 +66,15 @@ class Permutations:
         own = evidence(np.array([maxima([c]) for c in candidates]), table, self._share)
         pvals = permutation_pval(own, evidence(table, table, self._share)[1:, None])
         return [
-            replace(candidate, evidence=float(value), pval=float(pval))
+            replace(
+                candidate, evidence=float(value), pval=max(float(pval), candidate.residual_pval)
+            )
             for candidate, value, pval in zip(candidates, own, pvals, strict=True)
         ]
+
+    def is_clear(self, candidate: Candidate) -> bool:
+        """Whether a tested candidate stands far above all draws."""
+        return bool(candidate.evidence > np.log(len(self._table)) + _CLEAR_MARGIN)
 
     def largest_evidence(self) -> np.ndarray:
         """That of the observed first round, and then of each draw."""
@@ -87,6 +95,32 @@ class Permutations:
         values = evidence(table, table, self._share)
         n_above = round(float(permutation_pval(values[0], values[1:])) * len(table)) - 1
         return self._schedule.settled(n_draws, n_above)
+
+
+def with_residual_pvals(
+    candidates: list[Candidate],
+    model: Exchange | SampleExchange,
+    data: Pooled | Sampled,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+) -> list[Candidate]:
+    """A later round's candidates, with the scan's tested on draws of what is left of the data.
+
+    In the first draws, the modules that were then removed drew the scan's sets away from the best
+    ones that chance offers. So those draws are a little too easy for it to beat now.
+    """
+    settings = replace(model.settings, search="scan", among_levels=False)
+    fresh: Exchange | SampleExchange
+    if isinstance(data, Sampled):
+        fresh = replace(data.exchange, settings=settings).for_draws()
+    else:
+        fresh = cast("Exchange", model).of_residuals(data, settings)
+    scanned = [candidate for candidate in candidates if candidate.family != DCM]
+    draws, observed = Permutations(fresh, rng, n_jobs), data.draw.maxima(scanned, settings)
+    draws.draw_for(observed)
+    pairs = zip(scanned, draws.tested(scanned, observed), strict=True)
+    others = [candidate for candidate in candidates if candidate.family == DCM]
+    return others + [replace(own, residual_pval=tested.pval) for own, tested in pairs]
 
 
 def _maxima(model: NullModel, task: tuple[int, int]) -> np.ndarray:

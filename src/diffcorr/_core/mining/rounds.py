@@ -18,11 +18,11 @@ from .exchange import Exchange, Shuffle
 from .holdout import halves, held_out
 from .labellings import Labellings
 from .overlap import stronger_part
-from .permutation import NullModel, Permutations
+from .permutation import NullModel, Permutations, with_residual_pvals
 from .random_effects import RandomEffects
 from .refinement import refined, refined_on_all
 from .sample_exchange import Sampled, SampleExchange
-from .settings import Candidate, MiningSettings
+from .settings import DCM, Candidate, MiningSettings
 from .sides import HeldSide, held_side
 
 
@@ -92,9 +92,14 @@ def _by_permutation(
         if cliques:
             data = data.without_factor(cliques[-1], settings)
         candidates = round_candidates(data.draw, original, cliques, settings, rng, n_jobs)
-        rounds.append((candidates, observed := data.draw.maxima(candidates, settings)))
-        draws.draw_for(observed)
-        if (best := best_candidate(draws.tested(candidates, observed), settings)) is None:
+        draws.draw_for(observed := data.draw.maxima(candidates, settings))
+        best = best_candidate(draws.tested(candidates, observed), settings)
+        doubtful = cliques and best and best.family != DCM and not draws.is_clear(best)
+        if doubtful and not isinstance(model, Shuffle):
+            candidates = with_residual_pvals(candidates, model, data, rng, n_jobs)
+            best = best_candidate(draws.tested(candidates, observed), settings)
+        rounds.append((candidates, observed))
+        if best is None:
             break
         cliques.append(stronger_part(best, data.draw.sides, settings))
     # A later round may have made more draws, and all p-values are read off all of them.

@@ -52,10 +52,13 @@ class SampleExchange:
         sizes = np.bincount(design.unit)
         given = SampleValues.of(_units(groups, design.unit), len(labellings.genes), sizes)
         ranks = ranks_within(np.sort(design.unit), rng)
-        exchange = cls(labellings, settings, model, [], ranks).with_values(given)
-        if len(given.steps) > MAX_GENES_TO_CACHE:
-            return exchange
-        return replace(exchange, forms=[form.for_draws(model) for form in exchange.forms])
+        return cls(labellings, settings, model, [], ranks).with_values(given).for_draws()
+
+    def for_draws(self) -> SampleExchange:
+        """With the units' correlations multiplied out, where there are few genes."""
+        if len(self.labellings.genes) > MAX_GENES_TO_CACHE:
+            return self
+        return replace(self, forms=[form.for_draws(self.model) for form in self.forms])
 
     @property
     def relabellings(self) -> Relabellings:

@@ -78,6 +78,8 @@ class Candidate:
     statistic: float = np.nan
     #: The statistic on the scale that all families share.
     evidence: float = np.nan
+    #: Its p-value among draws of the data less the earlier cliques, where those were made.
+    residual_pval: float = 0.0
     #: Whether it is one of two modules with shared genes, which were found as one set.
     parted: bool = False
 
