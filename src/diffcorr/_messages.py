@@ -5,10 +5,31 @@ from __future__ import annotations
 import difflib
 import inspect
 import logging
+import sys
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
-logger = logging.getLogger("diffcorr")
+
+class _ScanpyVerbosity(logging.LoggerAdapter):
+    """A logger that follows ``scanpy.settings.verbosity`` until it, or the root, gets a level."""
+
+    def log(self, level: int, msg: object, *args: object, **kwargs: Any) -> None:
+        logger = self.logger
+        # If scanpy was never imported, its verbosity is the default, which is also logging's.
+        settings = getattr(sys.modules.get("scanpy"), "settings", None)
+        if settings is None or logger.level or logger.getEffectiveLevel() != logging.WARNING:
+            logger.log(level, msg, *args, stacklevel=2, **kwargs)
+        elif level >= settings.verbosity.level and level > logger.manager.disable:
+            path, line, function, _ = logger.findCaller(stacklevel=2)
+            record = logger.makeRecord(logger.name, level, path, line, msg, args, None, function)
+            if logger.hasHandlers():
+                logger.handle(record)
+            elif logging.lastResort and not logger.disabled:
+                logging.lastResort.handle(record)  # Through the logger, it takes only warnings.
+
+
+logger = _ScanpyVerbosity(logging.getLogger("diffcorr"))
 
 
 class UnknownNameError(KeyError, ValueError):
