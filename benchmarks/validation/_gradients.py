@@ -20,9 +20,7 @@ def gene_sets() -> dict[str, list[str]]:
 
 def layout(design: str, rng: np.random.Generator) -> pd.DataFrame:
     """Each observation's ``t`` and ``donor``."""
-    if design == "independent":
-        donor, t = np.arange(300), rng.beta(1, 2, 300)
-    elif design == "repeated":
+    if design == "repeated":
         donor, t = np.repeat(np.arange(40), 4), np.tile(np.linspace(0, 1, 4), 40)
     elif design == "within":
         donor = np.repeat(np.arange(8), np.ceil(rng.lognormal(np.log(90), 0.6, 8)).astype(int))

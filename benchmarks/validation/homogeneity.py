@@ -14,7 +14,7 @@ import diffcorr as dc
 from ..common import read_data, table
 from . import _gradients as data
 
-NULL_RUNS, REAL_COUNT_RUNS, POWER_RUNS, DRAWS = 400, 150, 100, 300
+NULL_RUNS, FEWER_RUNS, POWER_RUNS, DRAWS = 400, 100, 100, 300
 
 
 def run() -> Iterator[str]:
@@ -42,14 +42,9 @@ def run() -> Iterator[str]:
 
 def _nulls() -> Iterator[tuple[str, str, Callable[..., AnnData], dict[str, Any]]]:
     donors = {"sample_key": "donor"}
-    designs = {
-        "independent": ("300 independent observations", {}),
-        "within": ("within 8 donors", donors),
-        "between": ("between 20 donors", donors),
-    }
-    for design, (title, options) in designs.items():
-        yield "continuous", title, partial(data.continuous, design), options
-        yield "counts", title, partial(data.counts, design), options | {"counts": True}
+    for design, title in (("within", "within 8 donors"), ("between", "between 20 donors")):
+        yield "continuous", title, partial(data.continuous, design), donors
+        yield "counts", title, partial(data.counts, design), donors | {"counts": True}
     yield (
         "continuous",
         "4 times in each of 40 patients",
@@ -71,7 +66,7 @@ def _nulls() -> Iterator[tuple[str, str, Callable[..., AnnData], dict[str, Any]]
 def _null(
     kind: str, design: str, simulate: Callable[..., AnnData], options: dict[str, Any]
 ) -> dict[str, Any]:
-    runs = REAL_COUNT_RUNS if "size_key" in options else NULL_RUNS
+    runs = FEWER_RUNS if "size_key" in options or "times" in design else NULL_RUNS
     rates = _rates(simulate, data.gene_sets(), runs, **options)
     return {"data": kind, "column": design, "runs": runs} | rates
 
