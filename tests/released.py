@@ -68,8 +68,8 @@ def offered(stored):
     return COLUMNS | later["columns"], sorted({*PLOTS, *later["plots"]})
 
 
-def store_todays_format():
-    adata = run_every_tool()
+def run_later_tools(adata):
+    """What format 2 added to the results of ``run_every_tool``."""
     sets = {"a/b": adata.var_names[:10], "c": adata.var_names[10:]}
     adata.obs["type"], adata.obs["dose"] = ["a/b"] * 30 + [""] * 40 + ["a/b"] * 30, range(100)
     adata.layers["counts"] = np.rint(3 * np.exp(adata.X / 2))
@@ -80,6 +80,11 @@ def store_todays_format():
     dc.tl.score(adata)
     dc.tl.replicate(adata, run_every_tool(rng=1))
     dc.tl.power(adata, "group", size=8, n_runs=2)
+    return adata
+
+
+def store_todays_format():
+    adata = run_later_tools(run_every_tool())
     columns, plots = {}, []
     # What needs a tool that has not been run, or a further argument, is left out.
     for name in dc.get.__all__:

@@ -8,7 +8,16 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
-from released import COLUMNS, HERE, PLOTS, SIGNATURES, call, offered, run_every_tool
+from released import (
+    COLUMNS,
+    HERE,
+    PLOTS,
+    SIGNATURES,
+    call,
+    offered,
+    run_every_tool,
+    run_later_tools,
+)
 from support import assert_plots, plotted
 
 import diffcorr as dc
@@ -88,7 +97,7 @@ def test_every_public_function_is_documented(name):
 
 @pytest.fixture(scope="module")
 def fresh():
-    return run_every_tool()
+    return run_later_tools(run_every_tool())
 
 
 def test_released_getters_and_plots_take_their_old_defaults(fresh):
@@ -134,7 +143,7 @@ def test_stored_results_give_what_their_release_gave(fresh, path):
         if plot in shown:
             assert_plots(axes, shown[plot])
         else:
-            plotted(axes)
+            plotted(list(axes.values()) if isinstance(axes, dict) else axes)
 
 
 def test_results_with_empty_tables_open_lazily(tmp_path):
