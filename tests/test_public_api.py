@@ -97,7 +97,14 @@ def test_every_public_function_is_documented(name):
 
 @pytest.fixture(scope="module")
 def fresh():
-    return run_later_tools(run_every_tool())
+    return run_every_tool()
+
+
+@pytest.fixture(scope="module")
+def complete(fresh):
+    adata = run_later_tools(fresh.copy())
+    adata.strings_to_categoricals()
+    return adata
 
 
 def test_released_getters_and_plots_take_their_old_defaults(fresh):
@@ -122,12 +129,12 @@ def test_each_format_has_its_file(fresh):
 
 
 @pytest.mark.parametrize("path", sorted(HERE.glob("format_*.h5ad")), ids=lambda path: path.stem)
-def test_stored_results_give_what_their_release_gave(fresh, path):
+def test_stored_results_give_what_their_release_gave(complete, path):
     stored = ad.read_h5ad(path)
     columns, plots = offered(stored)
     tables = {getter: getattr(dc.get, getter)(stored) for getter in columns}
     for getter, names in columns.items():
-        old, new = tables[getter][names.split()], getattr(dc.get, getter)(fresh)[names.split()]
+        old, new = tables[getter][names.split()], getattr(dc.get, getter)(complete)[names.split()]
         assert old.notna().any(axis=None), getter
         pd.testing.assert_series_equal(old.dtypes, new.dtypes)
     assert set(dc.get.gene_sets(stored)["clique_1"]) == {f"gene_{i}" for i in range(8)}

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from anndata import AnnData
 
 import diffcorr as dc
 
@@ -15,28 +18,32 @@ from ..common import read_data, table
 from ._cells import recovery, sparse_cells
 from ._measure import measure
 
-N_SEEDS, N_SPLITS, N_CELLS = 10, 20, 100_000
+N_SEEDS, N_SPLITS, N_CELLS = 10, 10, 100_000
 _INTERFERON = {"ISG15", "IFI6", "LY6E", "IFITM3", "MX1"}
 _SCREEN: dict[str, Any] = {"counts": True, "size_key": "response_n_umis"}
 
 
 def interferon() -> dict[str, object]:
-    adata, seconds, adjusted = read_data("kang_ifnb_2800"), [], []
+    adata, n_found = read_data("kang_ifnb_2800"), 0
     call: dict[str, Any] = {"sample_key": "donor", "by": "cell_type", "counts": True}
-    dc.tl.mine(adata, "condition", n_top_genes=50, **call)  # Compiles.
-    for seed in range(N_SEEDS):
-        start = time.perf_counter()
-        dc.tl.mine(adata, "condition", rng=seed, **call)
-        seconds.append(time.perf_counter() - start)
-        pvals = dc.get.cliques(adata).set_index("clique")["pval_adj"]
-        sets = dc.get.gene_sets(adata, by="CD14 Mono").items()
-        adjusted += [pvals[name] for name, genes in sets if len(_INTERFERON & {*genes}) >= 3][:1]
+    monocytes = adata[adata.obs["cell_type"] == "CD14 Mono"].copy()
+    for seed in range(N_SEEDS):  # A level's `pval` does not depend on the other levels.
+        dc.tl.mine(monocytes, "condition", rng=seed, max_cliques=2, residualize=False, **call)
+        n_found += len(_interferon(monocytes)) > 0
+    start = time.perf_counter()
+    dc.tl.mine(adata, "condition", **call)
     return {
         "work": "interferon: 2,800 cells, 8 paired donors, 13 cell types",
-        "seconds": np.median(seconds),
-        "result": f"the monocytes' interferon clique under {len(adjusted)} of {N_SEEDS} seeds, "
-        f"`pval_adj` {min(adjusted, default=np.nan):.2g} to {max(adjusted, default=np.nan):.2g}",
+        "seconds": time.perf_counter() - start,
+        "result": f"the monocytes' interferon clique, `pval_adj` {_interferon(adata).min():.2g}; "
+        f"in the monocytes alone, under {n_found} of {N_SEEDS} seeds",
     }
+
+
+def _interferon(adata: AnnData) -> pd.Series:
+    sets = dc.get.gene_sets(adata, by="CD14 Mono").items()
+    names = [name for name, genes in sets if len(_INTERFERON & {*genes}) >= 3]
+    return dc.get.cliques(adata).set_index("clique").loc[names, "pval_adj"]
 
 
 def screen() -> dict[str, object]:
@@ -74,12 +81,13 @@ def run() -> Iterator[str]:
     yield "### mine: from raw counts"
     yield (
         "Default `mine` with `counts=True`, residual layer included, on the cells of Kang et al. "
-        "2018 (median over the seeds), of Papalexi et al. 2021, and on simulated ones with 2,000 "
-        "genes. *Added* is the peak memory beyond the input and libraries."
+        "2018, of Papalexi et al. 2021, and on simulated ones with 2,000 "
+        "genes; each timed once. *Added* is the peak memory beyond the input and libraries."
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         rows = [interferon(), screen()]
+    print(table(rows), file=sys.stderr, flush=True)
     large = measure(atlas)
     found, input_mb = large.value
     work = f"{N_CELLS:,} cells ({input_mb:.0f} MB), 20 donors, 10 cell types"

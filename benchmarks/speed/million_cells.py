@@ -21,23 +21,30 @@ N_CELLS = 1_000_000
 _CHUNK = 20_000
 
 
-def _write_cells(path: Path) -> None:
-    sparse_cells(np.random.default_rng(0).random(N_CELLS) < 0.5).write_zarr(path)
+def _write_cells(path: Path, counts: bool) -> None:
+    sparse_cells(np.random.default_rng(0).random(N_CELLS) < 0.5, counts=counts).write_zarr(path)
 
 
 def run() -> Iterator[str]:
-    from distributed import Client, LocalCluster
-
     yield "### A million cells on Dask"
     yield (
         f"{N_CELLS:,} sparse cells × 2,000 genes (8 GB as dense float32), opened from zarr with "
         f"`read_lazy` in chunks of {_CHUNK:,} cells, on a `LocalCluster` of two single-threaded "
         "workers limited to 2 GB each. Default settings; timed once."
     )
+    yield measured(counts=False)
+
+
+def measured(*, counts: bool) -> str:
+    """The table of both tools on logarithms, or of ``mine`` on raw ``counts``."""
+    from distributed import Client, LocalCluster
+
     options = {"memory_limit": "2GB", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "cells.zarr"
-        in_new_process(_write_cells, path)  # Memory that it frees would still count as ours.
+        in_new_process(
+            _write_cells, path, counts
+        )  # Memory that it frees would still count as ours.
         with (
             LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
             Client(cluster) as client,
@@ -52,7 +59,7 @@ def run() -> Iterator[str]:
             }
 
             def mine() -> str:
-                dc.tl.mine(adata, "case")
+                dc.tl.mine(adata, "case", counts=counts)
                 return recovery(adata)
 
             def test_equality() -> str:
@@ -60,7 +67,7 @@ def run() -> Iterator[str]:
                 changed = dc.get.equality(adata).query("pval_adj <= 0.05")["gene_set"]
                 return f"of 6 modules, 0 and 1 differ; reported: {', '.join(sorted(changed))}"
 
-            for tool in (mine, test_equality):
+            for tool in (mine,) if counts else (mine, test_equality):
                 forget_peak()
                 client.run(forget_peak)
                 start, outcome = time.perf_counter(), tool()
@@ -73,4 +80,4 @@ def run() -> Iterator[str]:
                         "result": outcome,
                     }
                 )
-    yield table(rows)
+    return table(rows)

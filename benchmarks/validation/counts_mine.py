@@ -21,9 +21,9 @@ def run() -> Iterator[str]:
         f"The share of {RUNS} such runs, over the {N_GENES} most detected genes, in which `mine` "
         f"({DRAWS} draws) reports a clique with a `pval_adj` of at most 0.05."
     )
-    yield sizes(_finds, N_GENES)
+    yield sizes(finds, N_GENES)
 
 
-def _finds(adata: AnnData, _: Cells, **arguments: Any) -> dict[str, bool]:
+def finds(adata: AnnData, _: Cells, **arguments: Any) -> dict[str, bool]:
     dc.tl.mine(adata, "group", n_perms=DRAWS, max_cliques=1, residualize=False, **arguments)
     return {"`mine`": bool((dc.get.cliques(adata)["pval_adj"] <= 0.05).any())}

@@ -44,13 +44,13 @@ def run() -> Iterator[str]:
         f"Power is the share of {POWER_RUNS} runs that find a module going from a latent "
         "correlation of 0.1 to 0.7 (`donor_spread=0.5`)."
     )
-    yield table({"design": name} | _size(name) | _power(name) for name in _DESIGNS)
+    yield table({"design": name} | size(name) | _power(name) for name in _DESIGNS)
     yield f"The last design, in {_CLOSER_RUNS} further runs."
     first = NULL_RUNS + POWER_RUNS
-    yield table([_size(_FEW_LARGE, range(first, first + _CLOSER_RUNS))])
+    yield table([size(_FEW_LARGE, range(first, first + _CLOSER_RUNS))])
 
 
-def _size(name: str, seeds: range = range(NULL_RUNS)) -> dict[str, float]:
+def size(name: str, seeds: range = range(NULL_RUNS)) -> dict[str, float]:
     mined, tested = [], []
     for seed in seeds:
         adata = _simulate(name, seed, **_NO_CHANGE)
