@@ -75,6 +75,7 @@ def run_later_tools(adata):
     adata.layers["counts"] = np.rint(3 * np.exp(adata.X / 2))
     by_type = {"layer": "counts", "counts": True, "by": "type"}
     dc.tl.test_equality(adata, sets, "group", key_added="by_type", **by_type)
+    dc.tl.test_equality(adata, sets)  # The plots draw the latest result.
     dc.tl.test_homogeneity(adata, sets, "dose", n_bins=3)
     dc.tl.enrich(adata, sets)
     dc.tl.score(adata)
