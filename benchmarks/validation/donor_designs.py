@@ -15,7 +15,6 @@ from ._counts import cliques, holds, modules, normalised, rejected
 
 NULL_RUNS = 40
 POWER_RUNS = 10
-_CLOSER_RUNS = 400
 _DRAWS = 19
 _NO_CHANGE = {"rho": 0.4, "rho_reference": 0.4, "donor_spread": 2}
 _MODULES = ("rewired", "shifted", "stable")
@@ -31,6 +30,7 @@ _DESIGNS: dict[str, tuple[Any, ...]] = {
     "paired, 10 donors of 80 + 12 cells": ("paired", 10, (80, 12), 0.5),
     _FEW_LARGE: ("nested", 40, (75, 25), 0.5),
 }
+_CLOSER_RUNS = {_FEW_LARGE: 400, "nested, 8 donors of 100 cells against 8 of 15": 200}
 
 
 def run() -> Iterator[str]:
@@ -44,13 +44,16 @@ def run() -> Iterator[str]:
         f"Power is the share of {POWER_RUNS} runs that find a module going from a latent "
         "correlation of 0.1 to 0.7 (`donor_spread=0.5`)."
     )
-    yield table({"design": name} | size(name) | _power(name) for name in _DESIGNS)
-    yield f"The last design, in {_CLOSER_RUNS} further runs."
+    yield table({"design": name} | _size(name) | _power(name) for name in _DESIGNS)
+    yield "Those sizes are coarse. Here are further runs of the most unequal designs."
     first = NULL_RUNS + POWER_RUNS
-    yield table([size(_FEW_LARGE, range(first, first + _CLOSER_RUNS))])
+    yield table(
+        {"design": name, "runs": runs} | _size(name, range(first, first + runs))
+        for name, runs in _CLOSER_RUNS.items()
+    )
 
 
-def size(name: str, seeds: range = range(NULL_RUNS)) -> dict[str, float]:
+def _size(name: str, seeds: range = range(NULL_RUNS)) -> dict[str, float]:
     mined, tested = [], []
     for seed in seeds:
         adata = _simulate(name, seed, **_NO_CHANGE)

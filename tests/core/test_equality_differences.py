@@ -12,7 +12,8 @@ from diffcorr._core.equality.draws import observed_only, resampled
 from diffcorr._core.equality.products import Source
 from diffcorr._core.equality.set_totals import set_totals
 from diffcorr._core.equality.threshold import MEDIAN
-from diffcorr._study.study import select
+from diffcorr._study.selection import Selection
+from diffcorr._study.study import Study
 
 N_GENES = 11
 
@@ -44,8 +45,8 @@ def prepared(design, rng) -> TwoGroups:
         values += rng.normal(size=(30, N_GENES))[obs["sample"]]
     order = rng.permutation(len(values))
     adata = make_adata(values, **obs)[order].copy()
-    study = select(adata, "group", sample_key=sample_key, covariates="age", n_jobs=1)
-    return study.prepare(study.comparisons[0])
+    study = Study.of(adata, Selection("group", sample_key=sample_key, covariates=("age",)), 1)
+    return study.prepare(study.comparisons[0]).filtered()
 
 
 def literal_differences(x, y, precision, matched):
@@ -148,8 +149,8 @@ def test_nested_sets_get_their_own_statistics(weight, monkeypatch):
 def test_alignment_undoes_what_an_outlier_did_to_the_rest_of_its_group():
     values = np.random.default_rng(0).normal(size=(50, 300))
     values[-1] = 10
-    study = select(make_adata(values, group=np.arange(50) >= 25), "group")
-    data = study.prepare(study.comparisons[0])
+    study = Study.of(make_adata(values, group=np.arange(50) >= 25), Selection("group"))
+    data = study.prepare(study.comparisons[0]).filtered()
 
     def spread_ratio(own):
         return np.median(own.group.load()[:, :-1].std(axis=1) / own.reference.load().std(axis=1))
@@ -162,9 +163,8 @@ def test_alignment_brings_sparse_genes_of_like_groups_back_to_one_scale():
     rng = np.random.default_rng(0)
     size_factors = rng.lognormal(0, 0.2, (500, 1))
     values = np.log1p(rng.poisson(0.16 * size_factors, (500, 300)) / size_factors)
-    study = select(make_adata(values, group=np.arange(500) < 100), "group")
-    data = study.prepare(study.comparisons[0])
-    data = data.take(data.usable)
+    study = Study.of(make_adata(values, group=np.arange(500) < 100), Selection("group"))
+    data = study.prepare(study.comparisons[0]).filtered()
 
     def mismatch(own):
         return np.abs(np.log(own.group.standardise.scale / own.reference.standardise.scale)).mean()

@@ -71,7 +71,8 @@ def test_sizes_give_the_simulated_variance_of_a_difference_of_null_correlations(
     basis = linalg.null_space(design.removed.toarray().T)
     x, y = rng.normal(size=(2, 40_000, basis.shape[1])) @ basis.T
     first, second = (
-        stats.pearsonr(x[:, s], y[:, s], axis=1).statistic for s in (labelling, ~labelling)
+        np.mean(stats.zscore(x[:, s], axis=1) * stats.zscore(y[:, s], axis=1), axis=1)
+        for s in (labelling, ~labelling)
     )
     sizes = design.sizes(labelling)
     assert (sizes > 22).all()

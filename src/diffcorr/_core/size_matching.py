@@ -16,7 +16,7 @@ _MOST_RELATIVE = 3
 _ALIKE = 0.75
 
 
-def matched_sizes(sizes: np.ndarray, in_group: np.ndarray) -> np.ndarray:
+def matched_sizes(sizes: np.ndarray, in_group: np.ndarray, alike: float = _ALIKE) -> np.ndarray:
     """Each unit's size, cut to that of the other group's units at its quantile."""
     capped = np.minimum(sizes, _MOST_RELATIVE * np.quantile(sizes, 0.75))
     target, shares = capped.astype(float), []
@@ -26,7 +26,7 @@ def matched_sizes(sizes: np.ndarray, in_group: np.ndarray) -> np.ndarray:
             capped[side], np.quantile(capped[~side], quantiles, method="hazen")
         )
         shares.append(target[side].sum() / sizes[side].sum())
-    if min(shares) >= _ALIKE:
+    if min(shares) >= alike:
         return sizes
     return np.maximum(np.rint(target).astype(int), np.minimum(sizes, MIN_OBS))
 

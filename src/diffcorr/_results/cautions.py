@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +14,12 @@ from .._core.cliques.agreement import Agreement, agreement
 from .._core.cliques.carriers import are_few, n_carriers
 from .._core.cliques.level import level_ratio, library_sizes
 from .._core.cliques.members import Members
+from .._core.mining.rounds import Mined
+from .._core.passes import together
 from .._messages import counted, warn
 from .._study.annotations import labels
-from .._study.comparisons import Comparison, ComparisonKey
+from .._study.comparisons import ComparisonKey
+from .._study.prepared import Prepared
 from .._study.study import Study
 from .known_sets import KnownSet, located, signed_genes
 
@@ -61,7 +66,17 @@ class _Loaded:
     sizes: np.ndarray | None
 
 
-def diagnosed(study: Study, tables: Mapping[str, pd.DataFrame], max_pval: float) -> pd.DataFrame:
+def of_candidates(prepared: Prepared, mined: Mined) -> Prepared:
+    """The little of a comparison that :func:`diagnosed` needs."""
+    members = [candidate.members for candidate in mined.cliques + mined.rejected]
+    genes = np.unique(np.concatenate([np.empty(0, int), *members]))
+    groups = [group.take(genes=genes) for group in prepared.groups]
+    return Prepared(prepared.comparison, prepared.genes[genes], prepared.names[genes], groups, None)
+
+
+def diagnosed(
+    study: Study, prepared: Sequence[Prepared], tables: Mapping[str, pd.DataFrame], max_pval: float
+) -> pd.DataFrame:
     """The table ``cliques`` with its diagnostics. Warns once of the reported ones' cautions."""
     cliques = tables["cliques"]
     genes = {name: signed_genes(own) for name, own in tables["members"].groupby("clique")}
@@ -71,8 +86,9 @@ def diagnosed(study: Study, tables: Mapping[str, pd.DataFrame], max_pval: float)
         own = KnownSet(row["clique"], genes[row["clique"]]), row["higher_in"]
         homes.setdefault(ComparisonKey(row.get("by"), row["group"], reference), []).append(own)
     found: dict[str, Diagnosis] = {}
-    for key, sets in homes.items():
-        found.update(_diagnoses(study, study.comparison(key), sets))
+    for data in prepared:
+        if sets := homes.get(data.comparison.key):
+            found.update(_diagnoses(study, data, sets))
     ordered = [found[name] for name in cliques["clique"]]
     _warn({name: found[name].cautions for name in cliques.query("reported")["clique"]})
 
@@ -89,22 +105,33 @@ def diagnosed(study: Study, tables: Mapping[str, pd.DataFrame], max_pval: float)
 
 
 def _diagnoses(
-    study: Study, comparison: Comparison, sets: Sequence[tuple[KnownSet, str]]
+    study: Study, prepared: Prepared, sets: Sequence[tuple[KnownSet, str]]
 ) -> Iterator[tuple[str, Diagnosis]]:
     """Of the sets of one comparison, each given with the side on which it is more correlated."""
     genes, members = located(study.genes, [own for own, _ in sets])
     most = int(np.clip(_MOST_VALUES // len(genes), _LEAST_OBS, _MOST_OBS))
-    sides = []
-    for group, (name, rows) in zip(
-        study.prepare(comparison, genes).groups, comparison.sides, strict=True
-    ):
-        kept = np.arange(0, len(rows), -(-len(rows) // most))
-        given = study.expression.matrix.take(rows[kept], genes).load()
-        sizes = None if study.library is None else library_sizes(study.library, rows[kept])
-        sides.append(_Loaded(name, rows[kept], len(rows), group.take(kept).load(), given, sizes))
+    lazy, among = study.expression.matrix.lazy, np.searchsorted(prepared.genes, genes)
+    named = prepared.comparison.sides
+    spaced = [np.arange(0, len(rows), -(-len(rows) // most)) for _, rows in named]
+    calls: list[Callable[[], Any]] = []
+    for group, (_, rows), kept in zip(prepared.groups, named, spaced, strict=True):
+        calls += [
+            group.take(kept, among).load,
+            study.expression.matrix.take(rows[kept], genes).load,
+        ]
+        calls.append(partial(_sizes, study, rows[kept]))
+    loaded = together(calls, lazy=lazy)
+    sides = [
+        _Loaded(name, rows[kept], len(rows), *loaded[3 * side : 3 * side + 3])
+        for side, ((name, rows), kept) in enumerate(zip(named, spaced, strict=True))
+    ]
     for (own, higher_in), positions in zip(sets, members, strict=True):
         ordered = sides if sides[0].name == higher_in else sides[::-1]
         yield own.name, _diagnosis(study, ordered, positions)
+
+
+def _sizes(study: Study, rows: np.ndarray) -> np.ndarray | None:
+    return None if study.library is None else library_sizes(study.library, rows)
 
 
 def _diagnosis(study: Study, sides: Sequence[_Loaded], members: Members) -> Diagnosis:

@@ -65,6 +65,8 @@ class MinedComparison:
     #: The genes that its members are positions in, as positions among the study's.
     genes: np.ndarray
     findings: list[Finding]
+    #: The comparison over the genes of its candidates.
+    prepared: Prepared
 
     @property
     def cliques(self) -> list[Candidate]:

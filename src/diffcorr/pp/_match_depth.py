@@ -126,7 +126,7 @@ def _groups(
     groups = {name: own for name, own in rows.items() if len(own) >= MIN_OBS}
     if len(groups) < 2:
         raise ValueError(f"`{groupby}` needs two groups of at least {MIN_OBS} observations.")
-    if small := [name for name, own in rows.items() if 0 < len(own) < MIN_OBS]:
+    if small := [f"{name} ({len(own)})" for name, own in rows.items() if 0 < len(own) < MIN_OBS]:
         warn(f"Groups of fewer than {MIN_OBS} observations keep their counts: {some(small)}.")
     return groups
 

@@ -13,7 +13,7 @@ from .._core.mining.settings import MiningSettings
 from .._core.resampling import child_seeds
 from .._docs import shared_docs
 from .._messages import counted, logger
-from .._results.cautions import diagnosed
+from .._results.cautions import diagnosed, of_candidates
 from .._results.cliques import (
     MinedComparison,
     clique_tables,
@@ -225,7 +225,7 @@ def mine(
         [(name, f.mixture_of) for name, f in found.items() if f.mixture_of is not None]
     )
     tables = clique_tables(study, found)
-    tables["cliques"] = diagnosed(study, tables, max_pval)
+    tables["cliques"] = diagnosed(study, [own.prepared for _, own in done], tables, max_pval)
     start = None if settings.init is None else study.genes[settings.init]
     return store(
         adata,
@@ -253,5 +253,7 @@ def _mine_comparison(
         status = f"no clique, as the best candidate has p = {best:.3g}"
     else:
         status = "no clique, as no start led to a candidate"
-    value = MinedComparison(mined, prepared.genes, findings(study, prepared, mined))
+    value = MinedComparison(
+        mined, prepared.genes, findings(study, prepared, mined), of_candidates(prepared, mined)
+    )
     return Outcome(value, status, not mined.cliques, mined.relabellings, mined.calibration)

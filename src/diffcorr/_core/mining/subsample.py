@@ -5,11 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..resampling import Design
+from ..size_matching import matched_sizes
 
 # A group this many times the size of the other adds little precision and much time.
 _MAX_RATIO = 10
 _ALWAYS_AFFORDABLE = 1000
 _MIN_PER_SAMPLE = 10
+# Random effects allow for a sample's size in one set's statistic, but not in the search for the
+# best set. So sizes are matched as well, where that takes over half of a group's observations.
+_ALIKE = 0.5
 
 
 def subsample(design: Design, max_obs: int, rng: np.random.Generator) -> np.ndarray:
@@ -24,12 +28,14 @@ def subsample(design: Design, max_obs: int, rng: np.random.Generator) -> np.ndar
     most = min(max_obs, max(_MAX_RATIO * smaller, _ALWAYS_AFFORDABLE))
     if sizes.max() == 1 and len(design.pairs) == 0:
         return at_most(in_group.astype(int), most, rng)
+    if design.random_effects and len(design.unpaired):
+        sizes = matched_sizes(sizes, design.in_group, _ALIKE)
     limit, too_many = _MIN_PER_SAMPLE, sizes.max() + 1
     while too_many - limit > 1:
         middle = (limit + too_many) // 2
         totals = np.bincount(design.in_group, np.minimum(sizes, middle))
         limit, too_many = (middle, too_many) if totals.max() <= most else (limit, middle)
-    return at_most(design.unit, limit, rng)
+    return np.flatnonzero(ranks_within(design.unit, rng) < np.minimum(sizes, limit)[design.unit])
 
 
 def at_most(labels: np.ndarray, limit: int, rng: np.random.Generator) -> np.ndarray:
