@@ -12,4 +12,7 @@ from .counts_mine import N_GENES, finds
 def run() -> Iterator[str]:
     cells = Cells.of("astrocytes", n_genes=N_GENES)
     (share,) = rates(finds, cells, {}, 0, range(RUNS, 2 * RUNS)).values()
-    yield f"In {RUNS} further runs of the astrocytes as they are, `mine` has a rate of {share:.3g}."
+    yield (
+        f"On the astrocytes as they are, `mine` reports a clique in {share:.3g} of {RUNS} further "
+        "runs."
+    )

@@ -18,7 +18,14 @@ def test_the_plain_z_is_the_textbooks():
     assert len(table) == 40 * 39 // 2
     first, second = (adata.var_names.get_indexer(table[name]) for name in ("gene_a", "gene_b"))
     case, control = (
-        stats.pearsonr(side[:, first], side[:, second]) for side in (adata.X[50:], adata.X[:50])
+        np.rec.fromrecords(
+            [
+                tuple(stats.pearsonr(side[:, i], side[:, j]))
+                for i, j in zip(first, second, strict=True)
+            ],
+            names="statistic,pvalue",
+        )
+        for side in (adata.X[50:], adata.X[:50])
     )
     z = (np.arctanh(case.statistic) - np.arctanh(control.statistic)) / np.sqrt(1 / 57 + 1 / 47)
     pval = 2 * stats.norm.sf(np.abs(z))

@@ -11,9 +11,10 @@ from ..size_matching import matched_sizes
 _MAX_RATIO = 10
 _ALWAYS_AFFORDABLE = 1000
 _MIN_PER_SAMPLE = 10
-# Random effects allow for a sample's size in one set's statistic, but not in the search for the
-# best set. So sizes are matched as well, where that takes over half of a group's observations.
-_ALIKE = 0.5
+# Random effects allow for a few large samples, but the search for the best set feels sizes that go
+# with the group. So where the median sizes differ by this ratio, and a group would keep under this
+# share of its observations, the sizes are matched as well.
+_TYPICAL_RATIO, _ALIKE = 1.5, 0.5
 
 
 def subsample(design: Design, max_obs: int, rng: np.random.Generator) -> np.ndarray:
@@ -28,7 +29,8 @@ def subsample(design: Design, max_obs: int, rng: np.random.Generator) -> np.ndar
     most = min(max_obs, max(_MAX_RATIO * smaller, _ALWAYS_AFFORDABLE))
     if sizes.max() == 1 and len(design.pairs) == 0:
         return at_most(in_group.astype(int), most, rng)
-    if design.random_effects and len(design.unpaired):
+    small, large = sorted(np.median(sizes[side]) for side in (design.in_group, ~design.in_group))
+    if design.random_effects and len(design.unpaired) and large > _TYPICAL_RATIO * small:
         sizes = matched_sizes(sizes, design.in_group, _ALIKE)
     limit, too_many = _MIN_PER_SAMPLE, sizes.max() + 1
     while too_many - limit > 1:
