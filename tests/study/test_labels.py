@@ -45,7 +45,7 @@ def test_a_list_pools_its_levels_and_names_a_level_called_rest(adata, tool, roun
 
     def sizes(**options):
         result(tool, adata, "phase", groups="exercise", **options)
-        return tuple(dc.get.comparisons(round_trip(adata)).loc[0, ["reference", "n_reference"]])
+        return tuple(dc.get.comparisons(adata).loc[0, ["reference", "n_reference"]])
 
     with pytest.warns(UserWarning, match=r'reference=\["rest"\]'):
         assert sizes() == ("rest", 60)

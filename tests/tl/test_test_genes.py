@@ -28,6 +28,7 @@ def test_the_statistic_is_the_mean_squared_z_with_all_other_genes():
 
 
 @pytest.mark.parametrize("sample_key", [None, "donor"])
+@pytest.mark.filterwarnings("ignore:.*no logarithm taken")
 @pytest.mark.simulation
 def test_size_and_fdr_on_heavy_tailed_data(sample_key):
     rng, rates, discoveries = np.random.default_rng(0), [], []
