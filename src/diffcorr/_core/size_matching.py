@@ -33,7 +33,11 @@ def matched_sizes(sizes: np.ndarray, in_group: np.ndarray, alike: float = _ALIKE
 
 def first_of_each(unit: np.ndarray, counts: np.ndarray, keys: np.ndarray) -> np.ndarray:
     """A mask of the ``counts[u]`` observations of each unit ``u`` that have the lowest ``keys``."""
-    order = np.lexsort((keys, unit))
-    rank = np.empty(len(unit), int)
-    rank[order] = np.arange(len(unit)) - np.searchsorted(unit[order], unit[order])
-    return rank < counts[unit]
+    return places_within(unit, keys) < counts[unit]
+
+
+def places_within(labels: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Each observation's place, by rising ``keys``, among those with its label."""
+    order, places = np.lexsort((keys, labels)), np.empty(len(labels), int)
+    places[order] = np.arange(len(labels)) - np.searchsorted(labels[order], labels[order])
+    return places

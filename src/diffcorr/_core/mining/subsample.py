@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..resampling import Design
-from ..size_matching import matched_sizes
+from ..size_matching import matched_sizes, places_within
 
 # A group this many times the size of the other adds little precision and much time.
 _MAX_RATIO = 10
@@ -47,6 +47,4 @@ def at_most(labels: np.ndarray, limit: int, rng: np.random.Generator) -> np.ndar
 
 def ranks_within(labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each observation's place in a random order of those with its label."""
-    order, ranks = np.lexsort((rng.random(len(labels)), labels)), np.empty(len(labels), int)
-    ranks[order] = np.arange(len(labels)) - np.searchsorted(labels[order], labels[order])
-    return ranks
+    return places_within(labels, rng.random(len(labels)))
