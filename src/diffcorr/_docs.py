@@ -21,6 +21,11 @@ groups
 reference
     The level to compare with, a list of levels, or `"rest"` for all other levels. Each pooled
     level is centred and scaled on its own. For a level that is called "rest", pass `["rest"]`.""",
+    "accessors": """\
+use, mask
+    As in scanpy 1.13: `use=A.layers["counts"]` or `"layers.counts"` stands for `layer`, and
+    `mask=A.var["hvg"]` or `A.obs["kept"]` for `mask_var` or `mask_obs`. An array masks the genes,
+    if the tool has `mask_var`. Any argument that names a column also takes its accessor.""",
     "matrix": """\
 layer
     The layer to read instead of `.X`.
@@ -118,6 +123,7 @@ show
     Whether to show the figure; by default, as `scanpy.settings.autoshow` says. The axes are
     returned when it is not shown.""",
 }
+_TEXTS["matrix"] = f"{_TEXTS['accessors']}\n{_TEXTS['matrix']}"
 _TEXTS["selection"] = "\n".join(
     _TEXTS[name]
     for name in (

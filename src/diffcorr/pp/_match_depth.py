@@ -15,6 +15,7 @@ from .._docs import shared_docs
 from .._messages import logger, some, warn
 from .._results.encoding import plain, storable
 from .._results.storage import check_destination, warn_of_overwriting, write
+from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask, labels
 from .._study.expression import source
 from .._study.selection import Selection
@@ -25,11 +26,14 @@ _LITTLE_KEPT = 0.25
 _MOST_GROUPS_LOGGED = 8
 
 
+@takes_accessors
 @shared_docs
 def match_depth(
     adata: AnnData,
     groupby: str,
     *,
+    use: Use = None,
+    mask: AnyMask = None,
     layer: str | None = None,
     mask_obs: Mask = None,
     per_gene: bool = False,
@@ -57,6 +61,7 @@ def match_depth(
     groupby
         The column of `.obs` that names the groups. All are matched to each other, so the
         shallowest sets the depth.
+    {accessors}
     layer
         The layer that holds the counts, if `.X` does not.
     mask_obs

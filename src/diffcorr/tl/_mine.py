@@ -26,6 +26,7 @@ from .._results.cliques import (
 )
 from .._results.residual_layer import residual_layer
 from .._results.storage import check_destination, name_in, store
+from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask
 from .._study.comparisons import Comparison
 from .._study.driver import Outcome, tested, walk
@@ -44,6 +45,7 @@ from .._study.study import Study
 _TOP_GENES_OF_COUNTS = 2000
 
 
+@takes_accessors
 @shared_docs
 def mine(
     adata: AnnData,
@@ -51,6 +53,8 @@ def mine(
     *,
     groups: Groups = "all",
     reference: Groups = "rest",
+    use: Use = None,
+    mask: AnyMask = None,
     layer: str | None = None,
     use_raw: bool = False,
     gene_symbols: str | None = None,

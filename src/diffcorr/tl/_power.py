@@ -20,6 +20,7 @@ from .._results.power import Designs, power_table, summary
 from .._results.reading import load, stored_keys
 from .._results.storage import check_destination, store
 from .._results.tables import common_tables
+from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask
 from .._study.backgrounds import Background
 from .._study.driver import Outcome, tested, walk
@@ -42,6 +43,7 @@ class _Plan:
     n_runs: int
 
 
+@takes_accessors
 @shared_docs
 def power(
     adata: AnnData,
@@ -54,6 +56,8 @@ def power(
     n_runs: int = 20,
     groups: Groups = "all",
     reference: Groups = "rest",
+    use: Use = None,
+    mask: AnyMask = None,
     layer: str | None = None,
     use_raw: bool = False,
     gene_symbols: str | None = None,

@@ -20,6 +20,7 @@ from .._results.known_sets import KnownSet, located, stored_sets, usable_members
 from .._results.reading import load
 from .._results.replication import Replica, directions, log_replication, replication_table
 from .._results.storage import attach, check_destination
+from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask
 from .._study.comparisons import Comparison
 from .._study.driver import Outcome, tested, walk
@@ -30,6 +31,7 @@ from .._study.selection import Correlation, Covariates, Groups, Label
 from .._study.study import Study
 
 
+@takes_accessors
 @shared_docs
 def replicate(
     adata: AnnData,
@@ -42,6 +44,8 @@ def replicate(
     covariates: Covariates = None,
     by: str | Literal[False] | None = None,
     mask_obs: Mask | Literal[False] = None,
+    use: Use = None,
+    mask: AnyMask = None,
     layer: str | Literal[False] | None = None,
     use_raw: bool | None = None,
     gene_symbols: str | Literal[False] | None = None,
@@ -87,6 +91,7 @@ def replicate(
         The column that holds the levels in which the cliques were found. Each is tested in its own.
     mask_obs
         The observations of `other` to use. Only a column's name is taken from `mine`.
+    {accessors}
     layer, use_raw, gene_symbols
         The matrix of `other`, and the names of its genes.
     correlation

@@ -19,6 +19,7 @@ from .._gene_sets.pairs import Pairs, pair_names
 from .._messages import counted, logger, warn
 from .._results.storage import check_destination, store
 from .._results.tau_path import best_pair
+from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask
 from .._study.exclusions import Exclusions
 from .._study.gene_names import warn_of_numbered_genes
@@ -27,6 +28,7 @@ from .._study.tau.pitfalls import warn_of_depth
 from .._study.tau.study import TauOptions, TauStudy, tau_study
 
 
+@takes_accessors
 @shared_docs
 def tau_path(
     adata: AnnData,
@@ -37,6 +39,8 @@ def tau_path(
     n_perms: int | None = None,
     alpha: float = 0.05,
     top_k: int | None = None,
+    use: Use = None,
+    mask: AnyMask = None,
     layer: str | None = None,
     use_raw: bool = False,
     gene_symbols: str | None = None,

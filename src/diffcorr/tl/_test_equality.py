@@ -29,6 +29,7 @@ from .._results.equality import TestedSets, equality_tables
 from .._results.last_mine import inherited, log_if_mined
 from .._results.storage import check_destination, store
 from .._results.tables import common_tables
+from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask
 from .._study.driver import Outcome, tested, walk
 from .._study.prepared import Prepared
@@ -36,6 +37,7 @@ from .._study.selection import Correlation, Covariates, Groups, Selection
 from .._study.study import Study
 
 
+@takes_accessors
 @shared_docs
 def test_equality(
     adata: AnnData,
@@ -44,6 +46,8 @@ def test_equality(
     *,
     groups: Groups = "all",
     reference: Groups = "rest",
+    use: Use = None,
+    mask: AnyMask = None,
     layer: str | None = None,
     use_raw: bool = False,
     gene_symbols: str | None = None,

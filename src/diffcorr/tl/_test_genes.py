@@ -16,6 +16,7 @@ from .._docs import shared_docs
 from .._messages import counted, significant
 from .._results.storage import check_destination, store
 from .._results.tables import Columns, adjusted_over_levels, common_tables, stacked
+from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask, required_groupby
 from .._study.driver import Outcome, tested, walk
 from .._study.prepared import Prepared
@@ -30,6 +31,7 @@ _COLUMNS = {
 }
 
 
+@takes_accessors
 @shared_docs
 def test_genes(
     adata: AnnData,
@@ -37,6 +39,8 @@ def test_genes(
     *,
     groups: Groups = "all",
     reference: Groups = "rest",
+    use: Use = None,
+    mask: AnyMask = None,
     layer: str | None = None,
     use_raw: bool = False,
     gene_symbols: str | None = None,

@@ -21,6 +21,7 @@ from .._results.homogeneity import ProfiledSets, homogeneity_tables
 from .._results.last_mine import inherited, log_if_mined
 from .._results.storage import check_destination, store
 from .._results.tables import common_tables
+from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask
 from .._study.driver import Outcome, tested, walk
 from .._study.gradients import Gradient, gradient_study, is_numeric
@@ -30,6 +31,7 @@ from .._study.selection import Correlation, Covariates, Groups, Selection
 from .._study.study import Study
 
 
+@takes_accessors
 @shared_docs
 def test_homogeneity(
     adata: AnnData,
@@ -38,6 +40,8 @@ def test_homogeneity(
     *,
     n_bins: int = 5,
     groups: Groups = "all",
+    use: Use = None,
+    mask: AnyMask = None,
     layer: str | None = None,
     use_raw: bool = False,
     gene_symbols: str | None = None,

@@ -20,6 +20,7 @@ from .._messages import significant, warn
 from .._results.pairs import TestedPairs, pair_table
 from .._results.storage import check_destination, store
 from .._results.tables import common_tables
+from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask, required_groupby
 from .._study.driver import Outcome, tested, walk
 from .._study.prepared import Prepared
@@ -30,6 +31,7 @@ from .._study.tested_genes import chosen_genes, count_pairs
 _MAX_TOP = 10**7
 
 
+@takes_accessors
 @shared_docs
 def test_pairs(
     adata: AnnData,
@@ -37,6 +39,8 @@ def test_pairs(
     *,
     groups: Groups = "all",
     reference: Groups = "rest",
+    use: Use = None,
+    mask: AnyMask = None,
     layer: str | None = None,
     use_raw: bool = False,
     gene_symbols: str | None = None,
