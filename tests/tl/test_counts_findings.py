@@ -70,3 +70,14 @@ def test_tau_path_flags_related_low_counts_and_no_others():
     with pytest.warns(UserWarning, match="counts=True"):
         dc.tl.tau_path(adata, pairs[1:21], n_perms=199, alpha=0.5)
     assert (dc.get.tau_path(adata)["pval"] <= 0.05).sum() > most_false_findings(20)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.filterwarnings("ignore:Caution")
+def test_the_monocytes_interferon_clique_does_not_hang_on_the_seed(seed):
+    adata = read_data("kang_ifnb_2800")
+    adata = adata[adata.obs["cell_type"] == "CD14 Mono"].copy()
+    options = {"n_top_genes": 1000, "max_cliques": 1, "residualize": False, "n_jobs": 1}
+    dc.tl.mine(adata, "condition", sample_key="donor", counts=True, rng=seed, **options)
+    assert {"ISG15", "LY6E", "GBP1"} <= set(dc.get.gene_sets(adata)["clique_1"])
+    assert dc.get.cliques(adata)["higher_in"].tolist() == ["ctrl"]

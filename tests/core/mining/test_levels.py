@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from diffcorr._core.mining.families import evidence
+from diffcorr._core.mining.families import Shares, evidence
 from diffcorr._core.mining.levels import adjust_over_levels
 from diffcorr._core.mining.rounds import Mined
 from diffcorr._core.mining.scan import N_FAMILIES
@@ -45,7 +45,9 @@ def test_split_levels_get_their_share_of_the_level():
     np.testing.assert_allclose(pvals, [0.002, 1, 0.05])
 
 
-@pytest.mark.parametrize("share", [0, 2 / 3, 1])
+@pytest.mark.parametrize(
+    "share", [Shares(0, 0, 1), Shares(2, 0, 1), Shares(1, 2, 2), Shares(1, 0, 0)]
+)
 def test_evidence_treats_all_labellings_alike(share):
     rng = np.random.default_rng(0)
     table, order = rng.gamma(3, size=(30, N_FAMILIES)), rng.permutation(30)

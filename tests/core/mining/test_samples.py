@@ -39,7 +39,7 @@ def test_the_difference_is_the_weighted_mean_of_the_units_correlations(kept):
     weights = np.where(in_group, 1, -1) * model.weights(in_group)
     assert (weights[in_group].sum(), weights.sum(), weights[6]) == pytest.approx((1, 0, 0))
     expected = sum(w * np.corrcoef(part[genes]) for w, part in zip(weights, parts, strict=True))
-    found = (data.for_draws(model) if kept else data).difference(model, in_group, genes)
+    found = (data.for_draws(model, 1) if kept else data).difference(model, in_group, genes)
     np.testing.assert_allclose(found, expected, atol=0.02)
 
 
@@ -65,3 +65,16 @@ def test_one_large_odd_sample_neither_makes_nor_hides_a_difference():
     sizes = [2000] + [60] * 15
     assert scores(sizes, [0.7] + [0.0] * 15, 8).mean() < 1.3
     assert scores(sizes, [0.0] + [0.3] * 7 + [0.0] * 8, 8).min() > 2.5
+
+
+def test_an_updated_difference_is_that_of_the_changed_values():
+    sizes, rng = [20, 30, 25, 25], np.random.default_rng(0)
+    nested = design(np.arange(4), [0, 0, 1, 1], sizes)
+    model, (_, data) = RandomEffects.of(nested), units(rng, sizes, [0.1, 0.2, 0.5, 0.6], 30)
+    genes, changed, new = np.arange(2, 30), np.array([0, 5, 6]), data.copy()
+    matrix = data.difference(model, nested.in_group, genes)
+    new.set_genes(genes[changed], data.like(rng.normal(size=(3, 100))))
+    expected = new.difference(model, nested.in_group, genes)
+    assert np.abs(matrix - expected).max() > 0.2
+    new.update(matrix, model, nested.in_group, genes, changed)
+    np.testing.assert_allclose(matrix, expected, atol=1e-5)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,17 +29,30 @@ def round_candidates(
     n_jobs: int | None,
 ) -> list[Candidate]:
     """A round's sets with their members, as far as they are new and the original data agree."""
-    data, kept = [draw.sides, original] if earlier else [original], []
+    data = [draw.sides, original] if earlier else [original]
+    kept: list[Candidate] = []
+    updated: list[Candidate] = []
     for found in draw.candidates(settings, rng, n_jobs, _SETS_PER_FAMILY):
         candidate: Candidate | None = found
-        if found.family != DCM:
+        if found.family != DCM and (same := _holding(found, updated)):
+            candidate = replace(same, family=found.family, statistic=found.statistic)
+        elif found.family != DCM:
             candidate = with_members(found, draw.views[view_of(found.family)], data, settings)
+            updated += [candidate] if candidate else []
         elif earlier:
             candidate = confirm(found, original, settings)
             candidate = candidate and draw.judged(candidate)
         if candidate and is_new(candidate, earlier) and not _is_leftover(candidate, earlier):
             kept.append(candidate)
     return kept
+
+
+def _holding(found: Candidate, updated: list[Candidate]) -> Candidate | None:
+    """A set of the same view that holds nearly all of ``found``, which would be updated to it."""
+    alike = (
+        c for c in updated if c.sign == found.sign and view_of(c.family) == view_of(found.family)
+    )
+    return next((c for c in alike if c.n_shared(found) >= _MOST_INSIDE * len(found.members)), None)
 
 
 def _is_leftover(candidate: Candidate, earlier: list[Candidate]) -> bool:

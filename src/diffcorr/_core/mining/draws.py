@@ -11,6 +11,7 @@ from .differences import Differences, MatrixDifferences, ValueDifferences
 from .families import maxima
 from .flattening import flattened
 from .judges import Judge, PooledJudge, SampleJudge
+from .modules import ScoredModules
 from .scan import View, scan
 from .search import search
 from .settings import Candidate, MiningSettings
@@ -30,6 +31,7 @@ class Draw:
     views: Sequence[View] = ()
     #: Where samples are the unit of evidence, it judges the sets of the paper's search too.
     judge: SampleJudge | None = None
+    modules: ScoredModules | None = None
 
     @classmethod
     def of(
@@ -59,7 +61,8 @@ class Draw:
         if settings.search != "scan":
             found = search(self.sides, settings.for_genes(self.genes), rng, n_jobs, self.rows)
         smaller = 1 if self.sides[0].dof < self.sides[-1].dof else -1
-        return [*map(self.judged, found), *scan(self.views, smaller, settings, count)]
+        modules = self.modules.best(settings, count) if self.modules else []
+        return [*map(self.judged, found), *modules, *scan(self.views, smaller, settings, count)]
 
     def judged(self, candidate: Candidate) -> Candidate:
         """A set of the paper's search, with the statistic of the samples if they are the units."""

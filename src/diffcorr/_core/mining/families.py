@@ -7,15 +7,25 @@ all rows alike. So the rank of the observed row's evidence is still an exact p-v
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..resampling import TIE
 from .scan import N_FAMILIES, twin
-from .settings import DCM, Candidate
+from .settings import DCM, GROWN, MODULES, Candidate
 
 _LEAST_FOR_SPREAD = 5
-_LARGEST_GAP = 100
+_FURTHEST = 100
+
+
+class Shares(NamedTuple):
+    """The proportions in which the level is divided among the sources of sets."""
+
+    dcm: float
+    modules: float
+    grown: float
 
 
 def maxima(candidates: Iterable[Candidate], *, twins_alike: bool = False) -> np.ndarray:
@@ -23,43 +33,49 @@ def maxima(candidates: Iterable[Candidate], *, twins_alike: bool = False) -> np.
     row = np.full(N_FAMILIES, -np.inf)
     for candidate in candidates:
         family = candidate.family
-        own = [family, twin(family)] if twins_alike and family != DCM else [family]
+        own = [family, twin(family)] if twins_alike else [family]
         row[own] = np.maximum(row[own], candidate.statistic)
     return row
 
 
-def evidence(rows: np.ndarray, table: np.ndarray, dcm_share: float) -> np.ndarray:
+def evidence(rows: np.ndarray, table: np.ndarray, shares: Shares) -> np.ndarray:
     """The evidence of ``rows`` of maxima, 0 for nothing, where ``table`` has every labelling's.
 
-    The scan's families are standardised, and the largest stands for the scan. Each of the two
-    searches then has its :func:`surprise`, less the logarithm of its share of the level.
+    The families of grown sets are standardised, and the largest stands for them all. Each source of
+    sets then has its :func:`surprise`, less the logarithm of its share of the level.
     """
-    if dcm_share == 1:
+    if shares.dcm == sum(shares):
         return np.maximum(rows[:, DCM], 0)
-    mean, spread = _bulk(table[:, DCM + 1 :])
-    own, all_rows = (((part[:, DCM + 1 :] - mean) / spread).max(axis=1) for part in (rows, table))
-    if dcm_share == 0:
-        return surprise(own, all_rows)
-    by_scan = surprise(own, all_rows) + np.log(1 - dcm_share)
-    by_dcm = surprise(rows[:, DCM], table[:, DCM]) + np.log(dcm_share)
-    return np.maximum(by_scan, by_dcm) - np.log(max(dcm_share, 1 - dcm_share))
+    mean, spread = _bulk(table[:, GROWN:])
+    own, all_rows = (
+        [part[:, DCM], part[:, MODULES], ((part[:, GROWN:] - mean) / spread).max(axis=1)]
+        for part in (rows, table)
+    )
+    by_source = [
+        surprise(values, column) + np.log(share / max(shares))
+        for values, column, share in zip(own, all_rows, shares, strict=True)
+        if share
+    ]
+    return np.max(by_source, axis=0)
 
 
 def surprise(values: np.ndarray, table: np.ndarray) -> np.ndarray:
     """Minus the logarithm of the share of ``table`` that is as large as each of ``values``.
 
-    A value's own rank counts for less than 1 the further it stands above the next one. That
-    breaks the ties between the largest values of different tables in favour of the clearest.
+    A value's own rank counts for less than 1, the further it lies beyond where a Gumbel law of the
+    table's mean and spread puts that rank. That breaks the ties between the largest values of
+    different tables in favour of the clearest.
     """
     ordered, result = np.sort(table[np.isfinite(table)]), np.zeros(len(values))
     found = np.isfinite(values)
     own = values[found]
-    n_below = np.searchsorted(ordered, own - TIE * np.abs(own))
-    gap = np.zeros(len(own))
+    rank = np.maximum(len(ordered) - np.searchsorted(ordered, own - TIE * np.abs(own)), 1)
+    beyond = np.full(len(own), -np.inf)
     if len(ordered) >= _LEAST_FOR_SPREAD:
-        gap = np.maximum(own - ordered[np.maximum(n_below - 1, 0)], 0) / _bulk(ordered)[1]
-    rank = np.maximum(len(ordered) - n_below, 1) - 1 + np.exp(-np.minimum(gap, _LARGEST_GAP))
-    result[found] = np.log(len(table) / rank)
+        mean, spread = _bulk(ordered)
+        gumbel = (own - mean) / spread * np.pi / np.sqrt(6) + np.euler_gamma
+        beyond = np.minimum(gumbel - np.log(len(ordered) / rank), _FURTHEST)
+    result[found] = np.log(len(table) / (rank - 1 + special.expit(-beyond)))
     return result
 
 

@@ -64,33 +64,41 @@ class SampleJudge:
     genes: np.ndarray
 
     def scores(self, members: np.ndarray, arms: np.ndarray) -> np.ndarray:
-        data, model, size = self.data, self.model, members.shape[1]
-        squares = data.sums(self.genes[members], arms) ** 2
-        np.minimum(squares, _MOST_TIMES_MEAN * squares.mean(axis=1, keepdims=True), out=squares)
-        mean = data.unit_means(squares) + 1e-6
-        own = signed_sums(data.variances, self.genes[members], np.abs(arms))
-        # One more gene, unrelated to the others, steadies a unit in which few members vary.
-        level = (mean + 1) / (own + 1)
-        spread = np.maximum(
-            (data.unit_means(squares**2) / mean**2 - 1) @ model.dof / model.dof.sum(), 2
-        )
-        correlation = np.clip((level @ model.dof / model.dof.sum() - 1) / (size - 1), 0, 0.95)
-        # Standardising the members, and that extra gene, each take out some of the variation.
-        left = (
-            (1 - correlation**2)
-            * (1 - 1 / size)
-            / (1 + 1 / (size * (1 + (size - 1) * correlation))) ** 2
-        )
-        per_dof = 1 / (spread * left)[:, None]
-        shape = per_dof * np.maximum(model.dof, 1)
-        unbiased = np.log(level * shape) - special.digamma(shape)
-        variances = special.zeta(2, per_dof * np.maximum(model.trusted, 1))
-        return model.z(unbiased, variances, self.in_group)
+        statistics = unit_statistics(self.data, self.model, self.genes[members], arms)
+        return self.model.z(*statistics, self.in_group)
 
     def noise(self, members: np.ndarray, arms: np.ndarray) -> np.ndarray:
         variances = self.data.unit_means(self.data.sums(self.genes[members], arms) ** 2)
         weights = self.model.weights(self.in_group)
         return np.sqrt(variances @ (weights**2 / np.maximum(self.model.trusted, 1)) + 1e-12)
+
+
+def unit_statistics(
+    data: SampleValues, model: RandomEffects, members: np.ndarray, arms: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sets × units: ``log V`` without its bias, and its variance. Neither depends on the labels."""
+    size = members.shape[1]
+    squares = data.sums(members, arms) ** 2
+    np.minimum(squares, _MOST_TIMES_MEAN * squares.mean(axis=1, keepdims=True), out=squares)
+    mean = data.unit_means(squares) + 1e-6
+    own = signed_sums(data.variances, members, np.abs(arms))
+    # One more gene, unrelated to the others, steadies a unit in which few members vary.
+    level = (mean + 1) / (own + 1)
+    spread = np.maximum(
+        (data.unit_means(squares**2) / mean**2 - 1) @ model.dof / model.dof.sum(), 2
+    )
+    correlation = np.clip((level @ model.dof / model.dof.sum() - 1) / (size - 1), 0, 0.95)
+    # Standardising the members, and that extra gene, each take out some of the variation.
+    left = (
+        (1 - correlation**2)
+        * (1 - 1 / size)
+        / (1 + 1 / (size * (1 + (size - 1) * correlation))) ** 2
+    )
+    per_dof = 1 / (spread * left)[:, None]
+    shape = per_dof * np.maximum(model.dof, 1)
+    unbiased = np.log(level * shape) - special.digamma(shape)
+    variances = special.zeta(2, per_dof * np.maximum(model.trusted, 1))
+    return unbiased, variances
 
 
 Judge: TypeAlias = PooledJudge | SampleJudge

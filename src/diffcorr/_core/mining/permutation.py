@@ -12,16 +12,17 @@ from ..parallel import run_tasks
 from ..resampling import Relabellings, child_seeds, permutation_pval
 from .draws import Pooled
 from .exchange import Exchange, Shuffle
-from .families import evidence, maxima
+from .families import Shares, evidence, maxima
 from .sample_exchange import Sampled, SampleExchange
 from .schedule import Schedule
 from .settings import DCM, Candidate
 
 NullModel: TypeAlias = Exchange | SampleExchange | Shuffle
 
-# The paper's search needs the larger share of the level: what the scan finds, it finds clearly.
-_DCM_SHARES = {"dcm": 1, "scan": 0, "both": 2 / 3}
-_DCM_SHARE_OF_SAMPLES = 1 / 3
+# On pooled observations the paper's search needs the larger share: what the scan finds, it finds
+# clearly. Between samples it is the weakest.
+_SHARES = {"dcm": Shares(1, 0, 0), "scan": Shares(0, 0, 1), "both": Shares(2, 0, 1)}
+_SHARES_OF_SAMPLES = _SHARES | {"scan": Shares(0, 1, 1), "both": Shares(1, 2, 2)}
 _CLEAR_MARGIN = 2.0
 
 
@@ -32,9 +33,8 @@ class Permutations:
         self._model, self._rng, self._n_jobs = model, rng, n_jobs
         settings, draws = model.settings, model.relabellings
         self._schedule = Schedule(settings, len(draws), draws.exhaustive)
-        self._share = _DCM_SHARES[settings.search]
-        if settings.search == "both" and isinstance(model, SampleExchange):
-            self._share = _DCM_SHARE_OF_SAMPLES
+        shares = _SHARES_OF_SAMPLES if isinstance(model, SampleExchange) else _SHARES
+        self._shares = shares[settings.search]
         self._repeats = np.zeros(len(draws), bool)
         if not isinstance(model, Shuffle) and model.labellings.design.joint is not None:
             same = draws.in_group == model.labellings.design.in_group
@@ -63,8 +63,8 @@ class Permutations:
         if not candidates:
             return []
         table = np.array([observed, *self._table[1:]])
-        own = evidence(np.array([maxima([c]) for c in candidates]), table, self._share)
-        pvals = permutation_pval(own, evidence(table, table, self._share)[1:, None])
+        own = evidence(np.array([maxima([c]) for c in candidates]), table, self._shares)
+        pvals = permutation_pval(own, evidence(table, table, self._shares)[1:, None])
         return [
             replace(
                 candidate, evidence=float(value), pval=max(float(pval), candidate.residual_pval)
@@ -78,7 +78,7 @@ class Permutations:
 
     def largest_evidence(self) -> np.ndarray:
         """That of the observed first round, and then of each draw."""
-        return evidence(np.array(self._table), np.array(self._table), self._share)
+        return evidence(np.array(self._table), np.array(self._table), self._shares)
 
     def in_force(self) -> Relabellings:
         """The draws that bound the p-values: those that were made or, if none passed, could be."""
@@ -92,7 +92,7 @@ class Permutations:
         if not np.isfinite(observed).any():
             return n_draws >= self._schedule.common
         table = np.array([observed, *self._table[1:]])
-        values = evidence(table, table, self._share)
+        values = evidence(table, table, self._shares)
         n_above = round(float(permutation_pval(values[0], values[1:])) * len(table)) - 1
         return self._schedule.settled(n_draws, n_above)
 
@@ -112,7 +112,7 @@ def with_residual_pvals(
     settings = replace(model.settings, search="scan", among_levels=False)
     fresh: Exchange | SampleExchange
     if isinstance(data, Sampled):
-        fresh = replace(data.exchange, settings=settings).for_draws()
+        fresh = replace(data.exchange, settings=settings).for_draws(n_jobs)
     else:
         fresh = cast("Exchange", model).of_residuals(data, settings)
     scanned = [candidate for candidate in candidates if candidate.family != DCM]

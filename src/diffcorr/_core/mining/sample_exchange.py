@@ -13,8 +13,9 @@ from .differences import MatrixDifferences
 from .draws import Draw, value_views
 from .factors import fit_factor
 from .fisher_kernels import row_bounds
-from .judges import SampleJudge
+from .judges import SampleJudge, unit_statistics
 from .labellings import Labellings
+from .modules import Modules, ScoredModules
 from .random_effects import RandomEffects
 from .sample_kernels import VALUE_STEPS
 from .sample_values import SampleValues
@@ -39,6 +40,9 @@ class SampleExchange:
     forms: list[SampleValues]
     #: Each observation's place in a random order of its unit.
     ranks: np.ndarray
+    modules: Modules | None
+    #: The units' statistics for the modules of each size.
+    of_modules: Sequence[tuple[np.ndarray, np.ndarray]] = ()
 
     @classmethod
     def of(
@@ -52,57 +56,72 @@ class SampleExchange:
         sizes = np.bincount(design.unit)
         given = SampleValues.of(_units(groups, design.unit), len(labellings.genes), sizes)
         ranks = ranks_within(np.sort(design.unit), rng)
-        return cls(labellings, settings, model, [], ranks).with_values(given).for_draws()
+        modules = Modules.of(given.steps, settings, n_jobs := groups[0].matrix.n_jobs)
+        forms = [given] if settings.search == "dcm" else [given, given.flattened()]
+        exchange = cls(labellings, settings, model, [], ranks, modules).with_forms(forms)
+        return exchange.for_draws(n_jobs)
 
-    def for_draws(self) -> SampleExchange:
+    def for_draws(self, n_jobs: int | None) -> SampleExchange:
         """With the units' correlations multiplied out, where there are few genes."""
         if len(self.labellings.genes) > MAX_GENES_TO_CACHE:
             return self
-        return replace(self, forms=[form.for_draws(self.model) for form in self.forms])
+        return replace(self, forms=[form.for_draws(self.model, n_jobs) for form in self.forms])
 
     @property
     def relabellings(self) -> Relabellings:
         return self.labellings.relabellings
 
-    def with_values(self, given: SampleValues) -> SampleExchange:
+    def with_forms(self, forms: list[SampleValues]) -> SampleExchange:
         """The same units with other values."""
-        forms = [given] if self.settings.search == "dcm" else [given, given.flattened()]
-        return replace(self, forms=forms)
+        sets = self.modules.sets() if self.modules else []
+        of_modules = [unit_statistics(forms[0], self.model, *own) for own in sets]
+        return replace(self, forms=forms, of_modules=of_modules)
 
     def observed(self, usable: np.ndarray) -> Sampled:
         in_group = self.labellings.design.in_group
         passes = self.labellings.passing(in_group) & usable[self.labellings.genes]
-        return Sampled(self, passes, self.under(in_group, passes))
+        matrices = self._differences(in_group, passes)
+        return Sampled(self, passes, matrices, self.under(in_group, passes, matrices))
 
     def draw(self, index: int, _: np.random.Generator) -> Draw | None:
         """``None`` if the labelling leaves nothing to compare."""
         in_group = self.relabellings.in_group[index]
         if not self.model.weights(in_group).any():
             return None
-        return self.under(in_group, self.labellings.passing(in_group))
+        passes = self.labellings.passing(in_group)
+        return self.under(in_group, passes, self._differences(in_group, passes))
 
-    def under(self, in_group: np.ndarray, passes: np.ndarray) -> Draw:
-        """The draw of one labelling, over the genes of ``passes``."""
+    def under(self, in_group: np.ndarray, passes: np.ndarray, matrices: list[np.ndarray]) -> Draw:
+        """The draw of one labelling over the genes of ``passes``, with each form's difference."""
         genes, weights = np.flatnonzero(passes), self.model.weights(in_group)
         named, shares = self.labellings.genes[genes], [weights * in_group, weights * ~in_group]
         sizes = [1 + 1 / (own**2 / np.maximum(self.model.trusted, 1)).sum() for own in shares]
         judges = [SampleJudge(form, self.model, in_group, genes) for form in self.forms]
         scanned = self.settings.search != "dcm" and len(genes) >= self.settings.min_size
-        if len(passes) > MAX_GENES_TO_CACHE:
+        modules = None
+        if self.modules and scanned:
+            scores = np.array([self.model.z(*own, in_group) for own in self.of_modules])
+            modules = ScoredModules(self.modules.among(genes), scores)
+        if not matrices:
             parts = [
                 [HeldSide.of(form.weighted(own, genes), 0).values for own in shares]
                 for form in self.forms
             ]
             views = value_views(parts, judges) if scanned else []
-            return Draw(named, list(map(HeldSide, parts[0], sizes)), NO_TABLE, views, judges[0])
-        matrices = [form.difference(self.model, in_group, genes) for form in self.forms]
+            whole = list(map(HeldSide, parts[0], sizes))
+            return Draw(named, whole, NO_TABLE, views, judges[0], modules)
         held = tuple(self._held(own, genes) for own in shares)
         sides = [
             SummedSide(matrices[0], half, own, size, held)
             for half, own, size in zip((0.5, -0.5), held, sizes, strict=True)
         ]
         views = list(map(View, map(MatrixDifferences, matrices), judges)) if scanned else []
-        return Draw(named, sides, (matrices[0], row_bounds(matrices[0])), views, judges[0])
+        return Draw(named, sides, (matrices[0], row_bounds(matrices[0])), views, judges[0], modules)
+
+    def _differences(self, in_group: np.ndarray, passes: np.ndarray) -> list[np.ndarray]:
+        """None where there are too many genes to hold them."""
+        forms = self.forms if len(passes) <= MAX_GENES_TO_CACHE else []
+        return [form.difference(self.model, in_group, np.flatnonzero(passes)) for form in forms]
 
     def _held(self, shares: np.ndarray, genes: np.ndarray) -> HeldSide:
         given = self.forms[0]
@@ -117,21 +136,34 @@ class Sampled:
 
     exchange: SampleExchange
     passes: np.ndarray
+    matrices: list[np.ndarray]
     draw: Draw
+    #: Whether no one else reads its values, so that the next round may overwrite them.
+    residual: bool = False
 
     def without_factor(self, clique: Candidate, _: MiningSettings) -> Sampled:
+        """The other genes stay as they are, and the clique's are not flattened again."""
         labellings, given = self.exchange.labellings, self.exchange.forms[0]
         genes = np.searchsorted(labellings.genes, self.draw.genes[clique.members])
         in_group, every = labellings.design.in_group, np.arange(len(genes))
-        weights = self.exchange.model.weights(in_group)
+        weights = (model := self.exchange.model).weights(in_group)
         values = given.steps[genes] * np.float32(1 / VALUE_STEPS)
         for side in (in_group, ~in_group):
             weighted = HeldSide.of(given.weighted(weights * side, genes), 0)
             own = values[:, (columns := np.repeat(side, given.sizes))]
             fit_factor(weighted.values, every, clique.arms).remove(own)
             values[:, columns] = own
-        exchange = self.exchange.with_values(given.with_values(genes, values))
-        return Sampled(exchange, self.passes, exchange.under(in_group, self.passes))
+        forms, matrices, new = self.exchange.forms, self.matrices, given.like(values)
+        if not self.residual:  # The draws read the values, and each round the first matrix.
+            forms = [form.copy() for form in forms]
+            matrices = [*map(np.copy, matrices[:1]), *matrices[1:]]
+        for form in forms:
+            form.set_genes(genes, new)
+        for form, matrix in zip(forms, matrices, strict=False):
+            form.update(matrix, model, in_group, np.flatnonzero(self.passes), clique.members)
+        exchange = self.exchange.with_forms(forms)
+        draw = exchange.under(in_group, self.passes, matrices)
+        return Sampled(exchange, self.passes, matrices, draw, residual=True)
 
 
 def _units(groups: Sequence[Group], unit: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

@@ -51,6 +51,17 @@ def to_bytes(values: np.ndarray, limit: float, out: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def gather_scaled(
+    steps: np.ndarray, columns: np.ndarray, factors: np.ndarray, out: np.ndarray
+) -> None:
+    """Write ``steps[:, columns] * factors``."""
+    for gene in range(len(steps)):
+        source, target = steps[gene], out[gene]
+        for i in range(len(columns)):
+            target[i] = factors[i] * f32(source[np.uint64(columns[i])])
+
+
+@kernel
 def pack(matrix: np.ndarray, out: np.ndarray) -> None:
     """Write the entries below the diagonal, row after row, as bytes."""
     for i in range(len(matrix)):

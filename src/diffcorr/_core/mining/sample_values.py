@@ -8,12 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
+from ..parallel import run_tasks
 from .flattening import flatten
 from .random_effects import RandomEffects
-from .sample_kernels import VALUE_STEPS, mix, pack, to_bytes
+from .sample_kernels import VALUE_STEPS, gather_scaled, mix, pack, to_bytes
 from .scan_kernels import signed_sums
 
 #: In standard deviations, where the values are clipped, and where before they are flattened.
@@ -51,16 +54,17 @@ class SampleValues:
     def sizes(self) -> np.ndarray:
         return np.diff(self.bounds)
 
-    def with_values(self, genes: np.ndarray, values: np.ndarray) -> SampleValues:
-        """A copy in which ``genes`` have other values."""
-        new, steps, variances = self._like(values), self.steps.copy(), self.variances.copy()
-        steps[genes], variances[genes] = new.steps, new.variances
-        return SampleValues(steps, self.bounds, variances)
+    def copy(self) -> SampleValues:
+        """One that may be changed, and so keeps no correlations."""
+        return SampleValues(self.steps.copy(), self.bounds, self.variances.copy())
+
+    def set_genes(self, genes: np.ndarray, new: SampleValues) -> None:
+        self.steps[genes], self.variances[genes] = new.steps, new.variances
 
     def flattened(self) -> SampleValues:
         values = self.steps * np.float32(1 / VALUE_STEPS)
         flatten(np.clip(values, -_FLAT_LIMIT, _FLAT_LIMIT, out=values))
-        return self._like(values)
+        return self.like(values)
 
     def sums(self, members: np.ndarray, arms: np.ndarray) -> np.ndarray:
         """Sets × observations: the signed sum of each set's members."""
@@ -76,28 +80,20 @@ class SampleValues:
         columns = np.flatnonzero(factors)
         return np.take(self.steps[genes], columns, axis=1) * factors[columns].astype(np.float32)
 
-    def correlations(self, weights: np.ndarray) -> np.ndarray:
-        """The weighted sum of the units' correlations."""
-        blocks = self._blocks(weights)
-        total = (block := next(blocks)) @ block.T
-        for block in blocks:
-            total += block @ block.T
-        return total
+    def correlations(self, weights: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+        """The weighted sum of the units' correlations, or some of its ``rows``."""
+        products = ((own if rows is None else own[rows]) @ own.T for own in self._blocks(weights))
+        return reduce(iadd, products)
 
-    def for_draws(self, model: RandomEffects) -> SampleValues:
+    def for_draws(self, model: RandomEffects, n_jobs: int | None) -> SampleValues:
         """With the units' correlations kept, if they fit."""
-        n_genes, numbers = len(self.steps), np.arange(len(self.sizes))
+        n_genes = len(self.steps)
         shape = (len(model.pairs) + len(model.unpaired), n_genes * (n_genes - 1) // 2)
         if shape[0] * shape[1] > _MOST_BYTES_PACKED:
             return self
         packed = np.empty(shape, np.int8)
-        for row, (first, *others) in zip(
-            packed, [*model.pairs, *model.unpaired[:, None]], strict=True
-        ):
-            matrix = self.correlations(numbers == first)
-            for second in others:
-                matrix -= self.correlations(numbers == second)
-            pack(matrix, row)
+        tasks = list(zip(packed, [*model.pairs, *model.unpaired[:, None]], strict=True))
+        list(run_tasks(_pack_units, self, tasks, n_jobs=n_jobs, local=True))
         return replace(self, packed=packed)
 
     def difference(
@@ -116,11 +112,38 @@ class SampleValues:
         np.fill_diagonal(matrix, 0)
         return matrix
 
+    def update(
+        self,
+        matrix: np.ndarray,
+        model: RandomEffects,
+        in_group: np.ndarray,
+        genes: np.ndarray,
+        changed: np.ndarray,
+    ) -> None:
+        """Mend a ``matrix`` that is the :meth:`difference` but for ``genes[changed]``."""
+        weights = model.weights(in_group)
+        rows = self.correlations(weights * in_group, genes[changed])
+        rows -= self.correlations(weights * ~in_group, genes[changed])
+        matrix[changed], matrix[:, changed] = rows[:, genes], rows[:, genes].T
+        np.fill_diagonal(matrix, 0)
+
     def _blocks(self, weights: np.ndarray) -> Iterator[np.ndarray]:
         factors = np.repeat(np.sqrt(weights / self.sizes) / VALUE_STEPS, self.sizes)
         columns = np.flatnonzero(factors)
         for some in np.array_split(columns, -(-len(columns) // _OBS_PER_PRODUCT)):
-            yield np.take(self.steps, some, axis=1) * factors[some].astype(np.float32)
+            block = np.empty((len(self.steps), len(some)), np.float32)
+            gather_scaled(self.steps, some, factors[some].astype(np.float32), block)
+            yield block
 
-    def _like(self, values: np.ndarray) -> SampleValues:
+    def like(self, values: np.ndarray) -> SampleValues:
+        """Other ``values`` of the same observations."""
         return self.of(enumerate(np.hsplit(values, self.bounds[1:-1])), len(values), self.sizes)
+
+
+def _pack_units(data: SampleValues, task: tuple[np.ndarray, np.ndarray]) -> None:
+    """Write one unit's correlations, or the difference of a pair's."""
+    (row, (first, *others)), numbers = task, np.arange(len(data.sizes))
+    matrix = data.correlations(numbers == first)
+    for second in others:
+        matrix -= data.correlations(numbers == second)
+    pack(matrix, row)

@@ -14,7 +14,7 @@ import numpy as np
 from .differences import Differences
 from .judges import Judge
 from .scan_kernels import distinct, largest
-from .settings import DCM, Candidate, MiningSettings
+from .settings import GROWN, Candidate, MiningSettings
 
 _N_SEEDS, _LEAST_SEEDS, _LEAST_SETS = 160, 20, 5
 #: With fewer genes, the numbers of seeds and sets shrink in proportion.
@@ -24,8 +24,7 @@ _TIMES_FEWER_ROUGH = 4
 _STEPS = {10: (80, 40, 20, 12), 20: (12, 10, 8), 40: (6, 6, 6)}
 _N_VIEWS = 2
 
-#: The paper's search, and the scan's families.
-N_FAMILIES = 1 + _N_VIEWS * len(_STEPS) * 2
+N_FAMILIES = GROWN + _N_VIEWS * len(_STEPS) * 2
 
 
 @dataclass(frozen=True)
@@ -38,12 +37,12 @@ class View:
 
 def view_of(family: int) -> int:
     """The number of the view that a family of the scan reads."""
-    return (family - DCM - 1) // (2 * len(_STEPS))
+    return max(family - GROWN, 0) // (2 * len(_STEPS))
 
 
 def twin(family: int) -> int:
-    """The family of the same view and size in the other direction."""
-    return DCM + 1 + ((family - DCM - 1) ^ 1)
+    """The family of the same view and size in the other direction, if it has one."""
+    return GROWN + ((family - GROWN) ^ 1) if family >= GROWN else family
 
 
 def scan(
@@ -61,22 +60,10 @@ def scan(
             promise = powers.sum(axis=0) if settings.anticorrelated else powers[int(sign < 0)]
             for step, (members, arms) in enumerate(_grown(view, promise, sign, settings)):
                 scores = sign * view.judge.scores(members, arms)
-                family = DCM + 1 + 2 * (number * len(_STEPS) + step) + (sign == smaller)
+                family = GROWN + 2 * (number * len(_STEPS) + step) + (sign == smaller)
                 for best in np.argsort(-scores)[:count]:
-                    order = np.argsort(members[best])
-                    untested = np.full(len(order), np.nan)
-                    found.append(
-                        Candidate(
-                            members[best, order],
-                            sign,
-                            untested,
-                            untested,
-                            "max_iter",
-                            arms=arms[best, order] if settings.anticorrelated else None,
-                            family=family,
-                            statistic=float(scores[best]),
-                        )
-                    )
+                    own = arms[best] if settings.anticorrelated else None
+                    found.append(Candidate.untested(members[best], own, sign, family, scores[best]))
     return found
 
 

@@ -63,7 +63,7 @@ def search(
     if settings.init is None and settings.search == "both" and isinstance(sides[0], SummedSide):
         # Samples judge both searches alike, and the scan has most sets that more starts lead to.
         starts = {sign: [] for sign in settings.signs}
-        settings = replace(settings, n_starts=ceil(settings.n_starts / 3))
+        settings = replace(settings, n_starts=ceil(settings.n_starts / 5))
     elif settings.init is None:
         starts = spectral_starts(sides, _start_size(settings, n_genes), rng, rows)
     else:

@@ -11,8 +11,9 @@ SIGNS = {"both": (1, -1), "up": (1,), "down": (-1,)}
 
 SEARCHES = ("both", "dcm", "scan")
 
-#: The family of the paper's search. Those of the scan follow it.
-DCM = 0
+#: The families of the paper's search and of the pooled data's modules, and the first of the sets
+#: that the scan grows.
+DCM, MODULES, GROWN = 0, 1, 2
 
 _N_TOP_MEMBERS = 10
 
@@ -82,6 +83,23 @@ class Candidate:
     residual_pval: float = 0.0
     #: Whether it is one of two modules with shared genes, which were found as one set.
     parted: bool = False
+
+    @classmethod
+    def untested(
+        cls, members: np.ndarray, arms: np.ndarray | None, sign: int, family: int, statistic: float
+    ) -> Candidate:
+        """A set that was scored as a whole, with no tests of its members."""
+        order, unknown = np.argsort(members), np.full(len(members), np.nan)
+        return cls(
+            members[order],
+            sign,
+            unknown,
+            unknown,
+            "max_iter",
+            arms=None if arms is None else arms[order],
+            family=family,
+            statistic=float(statistic),
+        )
 
     @property
     def found_by(self) -> str:
