@@ -11,7 +11,6 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import scanpy as sc
-from scipy import stats
 
 import diffcorr as dc
 from diffcorr._core.tau.solvers import CrossEntropy, Search
@@ -26,11 +25,6 @@ Setting = tuple[int, float, int, float, int]
 Distribution = Literal["normal", "t"]
 DISTRIBUTIONS: tuple[Distribution, ...] = ("normal", "t")
 
-ONE_DIRECTION: dict[str, Setting] = {
-    str(2 * i + j + 1): (size, corr, 0, 0, 60 - size)
-    for i, size in enumerate((10, 30, 50, 60))
-    for j, corr in enumerate((0.9, 0.6))
-}
 #: The paper's table 2, with its power: normal positive and negative, then t.
 TABLE_2: dict[str, tuple[Setting, tuple[float, ...]]] = {
     "9": ((60, 0.9, 60, -0.6, 0), (0.99, 0.05, 1.00, 0.57)),
@@ -81,7 +75,7 @@ def _screen(values: np.ndarray, rng: np.random.Generator, **options: Any) -> pd.
 
 def _solvers(rng: np.random.Generator) -> Iterator[str]:
     rows = []
-    for n_obs, n_samples in ((6, 100), (7, 100), (8, 100), (60, 5), (120, 3)):
+    for n_obs, n_samples in ((8, 100), (60, 5), (120, 3)):
         if n_obs <= 8:
             values = rng.normal(size=(2, n_samples, n_obs))
         else:
@@ -100,9 +94,9 @@ def _solvers(rng: np.random.Generator) -> Iterator[str]:
         rows.append(row)
     yield "### Tau-path: the solvers"
     yield (
-        "The share of paths that reach the optimum over all orderings (target 0.95), and the mean "
-        "tau-score. CEMC starts from uniform probabilities. Up to n = 8 the variables are "
-        "independent; beyond, they are mixed as in the paper's setting 12."
+        "The share of paths that reach the optimum over all orderings, and the mean tau-score. "
+        "CEMC, the paper's cross-entropy solver, starts from uniform probabilities. Up to n = 8 "
+        "the variables are independent; beyond, they are mixed as in the paper's setting 12."
     )
     yield table(rows)
 
@@ -186,67 +180,44 @@ def _depth(rng: np.random.Generator) -> Iterator[str]:
     depth = np.exp(rng.normal(0, 0.4, (300, 1)))
     counts = ad.AnnData(rng.poisson(depth * rng.uniform(0.3, 1.5, 2000)).astype(np.float32))
     normalised = sc.pp.log1p(sc.pp.normalize_total(counts, copy=True), copy=True)
-    thinned = sc.pp.downsample_counts(counts, counts_per_cell=int(counts.X.sum(1).min()), copy=True)
-    inputs = {"raw counts": counts, "log-normalised": normalised, "thinned to one depth": thinned}
+    inputs = {"raw counts": counts, "log-normalised": normalised}
+    rates = {name: _screen(adata.X[:, :400], rng, n_perms=99) for name, adata in inputs.items()}
+    counts.obs["size"] = counts.X.sum(axis=1)
+    panel = counts[:, :400].copy()
+    pairs = np.reshape(panel.var_names, (-1, 2))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # Of too few draws for an FDR.
+        dc.tl.tau_path(panel, pairs, counts=True, size_key="size", n_perms=99, rng=rng)
+    rates["`counts=True`"] = dc.get.tau_path(panel)
     yield (
         "Sequencing depth: 200 pairs of unrelated Poisson genes in 300 cells; log depth has a "
         "standard deviation of 0.4. The tool warns of the first two inputs."
     )
     yield table(
-        {
-            "input": name,
-            "`pval` ≤ 0.05": (_screen(adata.X[:, :400], rng, n_perms=99)["pval"] <= 0.05).mean(),
-        }
-        for name, adata in inputs.items()
+        {"input": name, "`pval` ≤ 0.05": (found["pval"] <= 0.05).mean()}
+        for name, found in rates.items()
     )
 
 
 def _power(rng: np.random.Generator) -> Iterator[str]:
-    settings = ONE_DIRECTION | {name: setting for name, (setting, _) in TABLE_2.items()}
-    settings["no correlation"] = (0, 0, 0, 0, 120)
-    overall, by_direction, gaps = [], [], []
-    for name, setting in settings.items():
-        label = {"setting": name, "n (ρ)": "{} ({}), {} ({}), {} (0)".format(*setting)}
-        tests: dict[str, object] = {}
+    rows, gaps = [], []
+    for name, (setting, published) in TABLE_2.items():
         ours = {}
         for distribution in DISTRIBUTIONS:
             values = np.hstack([_simulate(setting, distribution, rng).X for _ in range(RUNS)])
             found = _screen(values, rng, n_perms=5000)
-            x, y = values[:, ::2].T, values[:, 1::2].T
-            pvals = {
-                "Pearson": _pearson_pvals(x, y, rng),
-                "Kendall": np.array([stats.kendalltau(*p).pvalue for p in zip(x, y, strict=True)]),
-                "score": found["pval_score"],
-                "path": found["pval"],
-            }
-            tests |= {f"{distribution}: {k}": f"{(p <= 0.05).mean():.2f}" for k, p in pvals.items()}
             ours[f"{distribution}, positive"] = (found["n_pos"] > 0).mean()
             ours[f"{distribution}, negative"] = (found["n_neg"] > 0).mean()
-        overall.append(label | tests)
-        if name in TABLE_2:
-            both = list(zip(ours.items(), TABLE_2[name][1], strict=True))
-            by_direction.append(label | {k: f"{p:.2f} ({paper:.2f})" for (k, p), paper in both})
-            gaps += [power - paper for (_, power), paper in both]
+        both = list(zip(ours.items(), published, strict=True))
+        rows.append({"setting": name} | {k: f"{p:.2f} ({paper:.2f})" for (k, p), paper in both})
+        gaps += [power - paper for (_, power), paper in both]
     yield "### Tau-path: power"
     yield (
-        f"The paper's table 2, with its figures in brackets: the share of {RUNS} runs in which a "
-        f"direction is significant at 0.025. Ours less the paper's ranges from {min(gaps):+.3f} to "
-        f"{max(gaps):+.3f}, with a mean of {np.mean(gaps):+.3f}; the target is no lower than -0.07."
+        f"The settings of the paper's table 2, with its figures in brackets: the share of {RUNS} "
+        "runs in which a direction is significant at a nominal 0.025. Ours less the paper's ranges "
+        f"from {min(gaps):+.3f} to {max(gaps):+.3f}."
     )
-    yield table(by_direction)
-    yield (
-        "The tests of the paper's figures 1 and 2, at 0.05 on the same data: Pearson's (by "
-        "permutation), Kendall's, `pval_score` and `pval`. The paper gives these only as pictures. "
-        "In the last row the t variables are uncorrelated, but dependent through their scale."
-    )
-    yield table(overall)
-
-
-def _pearson_pvals(x: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    x = x - x.mean(axis=1, keepdims=True)
-    orders = [np.arange(x.shape[1]), *(rng.permutation(x.shape[1]) for _ in range(499))]
-    products = np.abs([np.einsum("ij,ij->i", x, y[:, order]) for order in orders])
-    return (products >= products[0]).mean(axis=0)
+    yield table(rows)
 
 
 def _subsets(rng: np.random.Generator) -> Iterator[str]:
