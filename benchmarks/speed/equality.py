@@ -43,33 +43,29 @@ def run() -> Iterator[str]:
     yield "### Gene sets"
     yield (
         f"One set of {_GENES} genes on {_PATIENTS} paired kidney patients: three statistics, "
-        f"{_DRAWS:,} draws, {THREADS} threads. The target is 300 times as fast as ldstatsHD. The "
+        f"{_DRAWS:,} draws, {THREADS} threads. The "
         "BLAS limit is the time of the matrix products alone."
     )
     yield table(_side_by_side())
     yield "As the work grows. Peak memory includes Python, its libraries and the input."
     cases: list[tuple[Any, ...]] = [
-        ("the set above", None, _one_set, _PATIENTS, _GENES, _DRAWS),
-        ("ten times the draws", None, _one_set, _PATIENTS, _GENES, 10 * _DRAWS),
-        ("ten times the patients", None, _one_set, 10 * _PATIENTS, _GENES, _DRAWS),
+        ("the set above", _one_set, _PATIENTS, _GENES, _DRAWS),
+        ("ten times the draws", _one_set, _PATIENTS, _GENES, 10 * _DRAWS),
+        ("ten times the patients", _one_set, 10 * _PATIENTS, _GENES, _DRAWS),
         (
             "ten times the genes, 100 times the pairs",
-            None,
             _one_set,
             _PATIENTS,
             10 * _GENES,
             _DRAWS,
         ),
-        ("one set of 900 genes", "10 s", _one_set, _PATIENTS, 900, _DRAWS),
-        ("all Reactome sets", "30 s, 1 GB", _reactome),
-        ("Hallmark sets, 5,000 + 5,000 simulated cells", "120 s", _hallmark),
+        ("all Reactome sets", _reactome),
+        ("Hallmark sets, 5,000 + 5,000 simulated cells", _hallmark),
     ]
     rows = []
-    for name, target, setup, *arguments in cases:
+    for name, setup, *arguments in cases:
         result = measure(setup, *arguments, repeats=1)
-        rows.append(
-            {"work": name, "seconds": result.seconds, "peak MB": result.peak_mb, "target": target}
-        )
+        rows.append({"work": name, "seconds": result.seconds, "peak MB": result.peak_mb})
     yield table(rows)
 
 

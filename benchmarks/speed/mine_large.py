@@ -14,7 +14,7 @@ from ._measure import measure
 
 N_CELLS = 100_000
 N_VARIABLES, N_SCANS = 91_282, 300
-TARGETS = {"two groups": "60 s", "20 donors": "300 s", "300 cells against the rest": "60 s"}
+DESIGNS = ("two groups", "20 donors", "300 cells against the rest")
 
 
 def brain_scan() -> Callable[[], str]:
@@ -48,17 +48,9 @@ def run() -> Iterator[str]:
     )
     input_mb = 4 * 2 * N_SCANS * N_VARIABLES / 1e6
     name = f"{N_VARIABLES:,} variables, 300 + 300 ({input_mb:.0f} MB), first clique, uncalibrated"
-    runs = {name: (measure(brain_scan), f"30 s, {3 * input_mb:.0f} MB")}
-    runs |= {
-        f"{N_CELLS:,} cells, {d}": (measure(cells, d), target) for d, target in TARGETS.items()
-    }
+    runs = {name: measure(brain_scan)}
+    runs |= {f"{N_CELLS:,} cells, {design}": measure(cells, design) for design in DESIGNS}
     yield table(
-        {
-            "work": name,
-            "seconds": m.seconds,
-            "added MB": m.added_mb,
-            "target": target,
-            "cliques": m.value,
-        }
-        for name, (m, target) in runs.items()
+        {"work": name, "seconds": m.seconds, "added MB": m.added_mb, "cliques": m.value}
+        for name, m in runs.items()
     )

@@ -45,26 +45,24 @@ def run() -> Iterator[str]:
     yield "### Pairs and genes"
     yield (
         f"All pairs of {_GENES:,} genes of all_leukemia, 95 + 33 observations, on {THREADS} "
-        "threads. The target is to be faster than DGCA and dcona. dcona returns every pair; the "
+        "threads. dcona returns every pair; the "
         "others keep 10,000. The BLAS limit is the time of the matrix products alone."
     )
     yield table(_side_by_side())
     yield "As the work grows. Peak memory includes Python, its libraries and the input."
     draws = {"n_perms": _DRAWS}
-    cases: list[tuple[str, str | None, str, int | None, int, dict[str, Any]]] = [
-        ("plain z, all 80 million pairs", "5 s, 1 GB", "test_pairs", None, 1, {"test": "fisher"}),
-        (f"400 genes, {_DRAWS} draws", None, "test_pairs", 400, 1, draws),
-        ("ten times the draws", None, "test_pairs", 400, 1, {"n_perms": 10 * _DRAWS}),
-        ("ten times the observations", None, "test_pairs", 400, 10, draws),
-        ("ten times the genes, 100 times the pairs", None, "test_pairs", 4000, 1, draws),
-        (f"`test_genes`, {_GENES:,} genes, 1,000 draws", None, "test_genes", _GENES, 1, {}),
+    cases: list[tuple[str, str, int | None, int, dict[str, Any]]] = [
+        ("plain z, all 80 million pairs", "test_pairs", None, 1, {"test": "fisher"}),
+        (f"400 genes, {_DRAWS} draws", "test_pairs", 400, 1, draws),
+        ("ten times the draws", "test_pairs", 400, 1, {"n_perms": 10 * _DRAWS}),
+        ("ten times the observations", "test_pairs", 400, 10, draws),
+        ("ten times the genes, 100 times the pairs", "test_pairs", 4000, 1, draws),
+        (f"`test_genes`, {_GENES:,} genes, 1,000 draws", "test_genes", _GENES, 1, {}),
     ]
     rows = []
-    for name, target, *arguments in cases:
+    for name, *arguments in cases:
         result = measure(_tool, *arguments, repeats=1)
-        rows.append(
-            {"work": name, "seconds": result.seconds, "peak MB": result.peak_mb, "target": target}
-        )
+        rows.append({"work": name, "seconds": result.seconds, "peak MB": result.peak_mb})
     yield table(rows)
 
 

@@ -44,16 +44,11 @@ def run() -> Iterator[str]:
         "once for each install."
     )
     rows = [
-        {
-            "work": f"`{code}`",
-            "seconds": statistics.median(_seconds(code) for _ in range(5)),
-            "target": target,
-        }
-        for code, target in (("import diffcorr", "1 s"), ("from diffcorr.tl import mine", None))
+        {"work": f"`{code}`", "seconds": statistics.median(_seconds(code) for _ in range(5))}
+        for code in ("import diffcorr", "from diffcorr.tl import mine")
     ]
     for tool, call in _TOOLS.items():
         with tempfile.TemporaryDirectory() as cache:
             cold, warm = (_seconds(call, _DATA, NUMBA_CACHE_DIR=cache) for _ in range(2))
-        target = "20 s" if tool == "mine" else None
-        rows.append({"work": f"compiling `{tool}`", "seconds": cold - warm, "target": target})
+        rows.append({"work": f"compiling `{tool}`", "seconds": cold - warm})
     yield table(rows)

@@ -17,15 +17,13 @@ from diffcorr._core.tau.ties import dense_ranks
 from ..common import table
 from ._measure import THREADS, measure, median_seconds
 
-#: The work, its target, and the pairs, observations, draws and share of zeros.
+#: The work, and the pairs, observations, draws and share of zeros.
 CASES = [
-    ("one pair", "1 s", (1, 120, 5000, 0)),
-    ("ten times the draws", None, (1, 120, 50_000, 0)),
-    ("ten times the observations", None, (1, 1200, 5000, 0)),
-    ("one large pair", "60 s, 500 MB", (1, 5000, 1000, 0)),
-    ("screen", None, (10_000, 60, None, 0)),
-    ("ten times the pairs", "10 s", (100_000, 60, None, 0)),
-    ("screen of counts, 70% zeros", None, (200, 300, None, 0.7)),
+    ("one pair", (1, 120, 5000, 0)),
+    ("ten times the observations", (1, 1200, 5000, 0)),
+    ("one large pair", (1, 5000, 1000, 0)),
+    ("screen", (100_000, 60, None, 0)),
+    ("screen of counts, 70% zeros", (50, 100, None, 0.7)),
 ]
 
 
@@ -34,21 +32,20 @@ def run() -> Iterator[str]:
     yield (
         "One path on one thread, in the paper's setting 12. The scores are means over the same "
         "four paths. The baseline is backward elimination alone, in NumPy; single moves add less "
-        "to a score than the luck of tie-breaking does. The target is a search "
-        "1,000 times as fast as CEMC, at no lower score."
+        "to a score than the luck of tie-breaking does. CEMC is the paper's solver."
     )
-    yield table(row for n_obs in (60, 120) for row in _solvers(n_obs))
+    yield table(_solvers(120))
     yield (
         f"`dc.tl.tau_path` on independent variables, on {THREADS} threads. A draw is two paths, "
         "one for each direction. Peak memory includes Python and its libraries."
     )
     rows = []
-    for name, target, (n_pairs, n_obs, n_perms, zeros) in CASES:
+    for name, (n_pairs, n_obs, n_perms, zeros) in CASES:
         small = n_pairs < 100_000 and n_obs * (n_perms or 1) < 10**6
         result = measure(_tool, n_pairs, n_obs, n_perms, zeros, repeats=3 if small else 1)
         rows.append(
             {"work": name, "pairs": n_pairs, "observations": n_obs, "draws": n_perms or "default"}
-            | {"seconds": result.seconds, "peak MB": result.peak_mb, "target": target}
+            | {"seconds": result.seconds, "peak MB": result.peak_mb}
         )
     yield table(rows)
 

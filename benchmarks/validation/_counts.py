@@ -36,11 +36,6 @@ def normalised(adata: AnnData, layer: str | None = None) -> AnnData:
     return result
 
 
-def matched(adata: AnnData, seed: int, per_gene: bool = False) -> AnnData:
-    dc.pp.match_depth(adata, "group", per_gene=per_gene, rng=seed)
-    return normalised(adata, "matched")
-
-
 def monocytes() -> tuple[AnnData, list[list[str]]]:
     """Unstimulated monocytes of eight donors, and the Hallmark sets with 20 of their genes."""
     adata = read_data("kang_ctrl_8donors")

@@ -8,7 +8,7 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from diffcorr._core.planting import neighbourhood
+from diffcorr._core.planting import gain_in_counts, neighbourhood
 
 from ..common import read_data
 
@@ -77,3 +77,19 @@ class Cells:
         adata = AnnData(sparse.csr_matrix(counts[:, :-1].astype(np.float32)), obs=obs)
         adata.obs["total"], adata.var_names = counts.sum(axis=1), self.genes
         return adata
+
+
+def plant(adata: AnnData, sigma: float, rng: np.random.Generator) -> np.ndarray:
+    """Give some of the most detected genes a common factor in the group; return them."""
+    genes, counts, obs = rng.choice(N_GENES, MODULE_SIZE, False), adata.X.toarray(), adata.obs
+    sizes, before = obs["total"].to_numpy(), counts.sum(axis=1)
+    counts[:, genes] = gain_in_counts(
+        counts[:, genes],
+        obs["group"].to_numpy(),
+        sigma,
+        rng,
+        sizes=sizes,
+        samples=obs["donor"].to_numpy(),
+    )
+    adata.X, adata.obs["total"] = sparse.csr_matrix(counts), sizes + counts.sum(axis=1) - before
+    return genes

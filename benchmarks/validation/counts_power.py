@@ -9,15 +9,14 @@ from typing import Any
 
 import numpy as np
 from anndata import AnnData
-from scipy import sparse
 
 import diffcorr as dc
-from diffcorr._core.planting import gain_in_counts, recovers
+from diffcorr._core.planting import recovers
 
 from ..common import table
 from ._counts import EQUALITY_DRAWS
 from ._counts_nulls import MOST_CELLS
-from ._real_cells import MODULE_SIZE, SOURCES, Cells
+from ._real_cells import MODULE_SIZE, SOURCES, Cells, plant
 
 RUNS = 40
 DRAWS = 39
@@ -40,7 +39,7 @@ def _rows(source: str) -> Iterator[dict[str, object]]:
     for seed in range(RUNS):
         rng = np.random.default_rng([99, seed])
         adata = cells.assigned(rng, depth=0.4, most_cells=MOST_CELLS)
-        genes = _plant(adata, EFFECTS[source], rng)
+        genes = plant(adata, EFFECTS[source], rng)
         recipes = {
             "`counts=True`": (adata, {"counts": True, "size_key": "total"}),
             "by hand": (_by_hand(adata, seed, per_gene=False), {}),
@@ -51,21 +50,6 @@ def _rows(source: str) -> Iterator[dict[str, object]]:
     for name, runs in found.items():
         shares = dict(zip(["`mine`", "`test_equality`"], np.mean(runs, axis=0), strict=True))
         yield {"cells": source, "σ": EFFECTS[source], "analysis": name} | shares
-
-
-def _plant(adata: AnnData, sigma: float, rng: np.random.Generator) -> np.ndarray:
-    genes, counts, obs = rng.choice(adata.n_vars, MODULE_SIZE, False), adata.X.toarray(), adata.obs
-    sizes, before = obs["total"].to_numpy(), counts.sum(axis=1)
-    counts[:, genes] = gain_in_counts(
-        counts[:, genes],
-        obs["group"].to_numpy(),
-        sigma,
-        rng,
-        sizes=sizes,
-        samples=obs["donor"].to_numpy(),
-    )
-    adata.X, adata.obs["total"] = sparse.csr_matrix(counts), sizes + counts.sum(axis=1) - before
-    return genes
 
 
 def _by_hand(adata: AnnData, seed: int, per_gene: bool) -> AnnData:

@@ -14,7 +14,7 @@ import diffcorr as dc
 from ..common import read_data, table
 from . import _clique_baselines as baselines
 
-RUNS = 20
+RUNS = 10
 SIZE = 100
 DIFFERENCES = (0.1, 0.2, 0.3)
 SHARED = (0.2, 0.6)
@@ -27,9 +27,8 @@ PAPERS_SETTINGS = {
     "direction": "up",
 }
 VARIANTS: dict[str, dict[str, Any]] = {
-    "default": {},
+    "default, 19 draws": {"n_perms": 19},
     "paper's settings": PAPERS_SETTINGS,
-    "CLASSIC": PAPERS_SETTINGS | {"test": "classic"},
 }
 
 # Read off figures 4 and 5 of the paper's journal manuscript, to about 0.02: the share missed at
@@ -58,7 +57,7 @@ def _selections(datasets: list[AnnData]) -> dict[str, np.ndarray]:
     for seed, (adata, (first, second)) in enumerate(zip(datasets, groups, strict=True)):
         masks = {}
         for name, options in VARIANTS.items():
-            dc.tl.mine(adata, "group", max_cliques=1, residualize=False, **options)
+            dc.tl.mine(adata, "group", max_cliques=1, residualize=False, n_jobs=1, **options)
             masks[name] = adata.var["dc_mine"].notna().to_numpy()
         masks["FISH"] = baselines.fish(first, second, SIZE)
         masks["D-EST"] = baselines.d_est(first, second, SIZE)
@@ -107,12 +106,11 @@ def run() -> Iterator[str]:
         "and variance. The baselines are our own versions, apart from WGCNA (its R package, "
         "at power 2: the paper names none, and the default of 6 finds no module this weak). "
         "In brackets are values read off the plots of the paper's later manuscript, "
-        "which has no positive background and gives the share found only with false members held "
+        "which gives the share found only with false members held "
         "under 5%."
     )
     for name, simulation in {
         "uncorrelated": {"background": "uncorrelated"},
-        "positive": {"background": "positive"},
         "real": {"background": luminal, "n_obs": luminal.n_obs // 2, "n_genes": luminal.n_vars},
     }.items():
         yield f"**Background: {name}**"

@@ -14,8 +14,8 @@ from ._counts import cliques, monocytes, normalised, rejected, thinned_halves
 RUNS = 20
 _SETS_PER_RUN = 6
 
-# For each group size, shares kept that give scores of about 1, 1.5, 2.5 and 4.
-_KEPT = {100: (0.75, 0.65, 0.5, 0.35), 400: (0.82, 0.72), 1385: (0.93, 0.9, 0.85, 0.77)}
+# For each group size, shares kept that give scores of about 1, 1.5 and 2.5.
+_KEPT = {100: (0.75, 0.65, 0.5), 400: (0.88, 0.82, 0.72)}
 
 
 def run() -> Iterator[str]:

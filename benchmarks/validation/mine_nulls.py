@@ -16,18 +16,17 @@ from ._backgrounds import background, cliques_of, divided
 
 RUNS = 400
 DRAWS = 19
-N_GENES = 120
 _UNCALIBRATED_RUNS = 40
 
 Null = Callable[[np.random.Generator], AnnData]
 
 
 def _simulated(**options: Any) -> Null:
-    return lambda rng: dc.datasets.planted_cliques(n_genes=N_GENES, size=20, rng=rng, **options)
+    return lambda rng: dc.datasets.planted_cliques(rng=rng, **options)
 
 
-def _real(name: str, share: float) -> Null:
-    return lambda rng: divided(background(name, N_GENES), rng, share)
+def _real(name: str, n_genes: int, share: float) -> Null:
+    return lambda rng: divided(background(name, n_genes), rng, share)
 
 
 _SHARED = {"rho": 0.6, "rho_reference": 0.6}
@@ -35,10 +34,10 @@ NULLS: dict[str, Null] = {
     "100 + 100 observations, all correlations 0.1": _simulated(
         n_cliques=0, rho=0.3, background="positive"
     ),
-    "100 + 100, a module of 20 genes at 0.6 in both groups": _simulated(**_SHARED),
+    "100 + 100, a module of 100 genes at 0.6 in both groups": _simulated(**_SHARED),
     "30 + 600, the same shared module": _simulated(n_obs=(30, 600), **_SHARED),
-    "48 + 47 B-lineage leukemias": _real("B-lineage leukemias", 0.5),
-    "23 + 90 breast tumors": _real("breast tumors", 0.2),
+    "48 + 47 B-lineage leukemias, 2,000 genes": _real("B-lineage leukemias", 2000, 0.5),
+    "23 + 90 breast tumors, 500 genes": _real("breast tumors", 500, 0.2),
 }
 
 
@@ -55,8 +54,8 @@ def run() -> Iterator[str]:
     yield "### No difference, no cliques"
     yield (
         f"The share of {RUNS} runs that report a clique, with both searches and {DRAWS} draws. At "
-        f"a true rate of 0.05, 95% of such shares lie between 0.03 and 0.07. There are {N_GENES} "
-        "genes: the most variable of real data, whose labels are drawn at random. "
+        f"a true rate of 0.05, 95% of such shares lie between 0.03 and 0.07. Simulations have "
+        "1,000 genes. Real data have their most variable ones, and labels drawn at random. "
         '`calibration="none"` is the '
         f"papers' procedure from our starts, in {_UNCALIBRATED_RUNS} runs."
     )

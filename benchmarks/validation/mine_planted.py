@@ -16,7 +16,7 @@ from ._backgrounds import background, cliques_of, divided, plant
 
 RUNS, GRID_RUNS = 20, 4
 _BULK = ("breast tumors", "B-lineage leukemias")
-_SEARCHES = {"both": "default", "dcm": '`search="dcm"`'}
+_RELATED = 0.2
 
 
 class Case(NamedTuple):
@@ -29,28 +29,33 @@ class Case(NamedTuple):
     draws: int = 19
 
 
-def outcome(case: Case, search: str, runs: int) -> tuple[float, float]:
-    """The share of runs that succeed, and in those the mean share of members not planted."""
-    false = []
+def outcome(case: Case, search: str, runs: int) -> list[float]:
+    """The share of runs that succeed, and in those the shares of other and of false members."""
+    shares, whole = [], background(case.data, case.n_genes)
     for seed in range(runs):
         rng = np.random.default_rng(seed)
-        adata = divided(background(case.data, case.n_genes), rng, case.share)
+        adata = divided(whole, rng, case.share)
         genes = plant(adata, case.recipe, case.effect, case.size, rng)
         signed = case.recipe == "signed gain"
         found = cliques_of(
             adata, seed, search=search, anticorrelated=signed, n_perms=case.draws, max_cliques=2
         )
         if recovers(found, genes):
-            false.append(1 - np.isin(np.unique(np.concatenate(found)), genes).mean())
-    return len(false) / runs, float(np.mean(false)) if false else np.nan
+            members = np.unique(np.concatenate(found))
+            other = false = ~np.isin(members, genes)
+            if case.recipe == "loosening":
+                real = np.corrcoef(whole.X[:, members].T, whole.X[:, genes].T)
+                false = other & (real[: len(members), len(members) :].mean(axis=1) < _RELATED)
+            shares.append([other.mean(), false.mean()])
+    return [len(shares) / runs, *(np.mean(shares, axis=0) if shares else [np.nan] * 2)]
 
 
 def _row(case: Case) -> dict[str, object]:
     row: dict[str, object] = {"data": case.data, "genes": case.n_genes, "planted": case.recipe}
     row |= {"effect": case.effect, "size": case.size, "draws": case.draws}
-    for search, name in _SEARCHES.items():
-        if search == "both" or case.recipe != "signed gain":
-            row[name], row[f"false members, {name}"] = outcome(case, search, RUNS)
+    row['`search="dcm"`'] = outcome(case, "dcm", RUNS)[0]
+    names = ["default", "its members: not planted", "false"]
+    row |= dict(zip(names, outcome(case, "both", RUNS), strict=True))
     print(row, file=sys.stderr)
     return row
 
@@ -73,13 +78,14 @@ def run() -> Iterator[str]:
         "`anticorrelated=True`. A *loosening* leaves that share of the correlations of a real gene "
         f"and its nearest neighbours. The table has the share of {RUNS} runs with a clique, among "
         "the first two, that is at least half planted genes and holds over a quarter of them. "
-        "False members are the reported genes of those runs that were not planted; after a "
-        "loosening they include real neighbours, whose correlation with the module has changed too."
+        "A loosening also changes the planted genes' correlations with their real neighbours. "
+        "So there, a member that was not planted is false only if its real mean correlation with "
+        f"them is under {_RELATED}."
     )
     cases = [
         Case(data, 2000, recipe, 0.3, 30) for recipe in ("gain", "signed gain") for data in _BULK
     ]
-    cases.append(Case("astrocytes", 500, "gain", 0.7, 20))
+    cases.append(Case("astrocytes", 500, "gain", 0.7, 20, draws=99))
     cases += [Case(data, 1000, "loosening", 0.3, 30, draws=39) for data in _BULK]
     yield table(map(_row, cases))
     yield (

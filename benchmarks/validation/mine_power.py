@@ -12,7 +12,7 @@ import diffcorr as dc
 from ..common import table
 
 RUNS = 10
-RUNS_OF_SEVERAL = 10
+RUNS_OF_SEVERAL = 20
 DRAWS = 19
 
 

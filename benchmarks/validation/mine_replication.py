@@ -17,7 +17,9 @@ from diffcorr._core.matrix import dense
 from ..common import read_data, table
 
 N_GENES = 700
-DRAWS = 59
+DRAWS = 99
+#: The split of the seed 1 served to tune the searches, and is left out.
+SEEDS = (0, 2, 3)
 _MOST_OBS = 300
 _TEST_DRAWS = 999
 
@@ -115,13 +117,13 @@ def mined(contrast: tuple[Any, ...], seed: int, search: str) -> list[tuple[str, 
 
 
 def run() -> Iterator[str]:
-    yield "### Replication"
+    yield "### Replication in held-out halves"
     yield (
         f"Each contrast is cut into random halves, of at most {_MOST_OBS} observations a group, "
         f"and to its {N_GENES} most variable genes; counts become matched Pearson residuals of "
         f"the most detected genes. One half is mined with {DRAWS} draws. A clique replicates if "
         "its mean correlation differs the same way in the other half, at a one-sided permutation "
-        "p-value of 0.05."
+        f"p-value of 0.05. The counts are sums over {len(SEEDS)} such splits."
     )
     rows = []
     for contrast in CONTRASTS:
@@ -129,7 +131,7 @@ def run() -> Iterator[str]:
         row: dict[str, Any] = {"data": f"`{file}`" + (f", {within[1]}" if within else "")}
         row["contrast"] = f"{group} against {reference}"
         for search, name in (("dcm", '`search="dcm"`'), ("both", "default")):
-            found = mined(contrast, 0, search)
+            found = [clique for seed in SEEDS for clique in mined(contrast, seed, search)]
             row |= {f"{name}: cliques": len(found), f"{name}: replicate": sum(f[2] for f in found)}
         rows.append(row)
     totals = {name: sum(row[name] for row in rows) for name in list(rows[0])[2:]}

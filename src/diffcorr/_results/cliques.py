@@ -39,6 +39,7 @@ _MEMBERS = {"clique": object, "gene": object, "sign": int} | dict.fromkeys(
 )
 _SEARCHED = dict.fromkeys(["group", "reference", "gene"], object)
 _NULL = {"group": object, "reference": object, "evidence": float}
+_MANY_GROUPS = 5
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,17 @@ def log_weak_over_levels(found: dict[str, Finding], by: str | None, level: float
         logger.warning(
             "Significant within a level of %r, but not over all levels (`pval_adj` > %g): %s.",
             *(by, level, some(weak, 8)),
+        )
+
+
+def log_weak_over_groups(found: dict[str, Finding], n_groups: int, level: float) -> None:
+    """Name the cliques that chance could give in one of so many groups, if these are many."""
+    weak = [name for name, f in found.items() if f.reported and f.candidate.pval * n_groups > level]
+    if weak and n_groups >= _MANY_GROUPS:
+        logger.warning(
+            "Each of %d groups was tested at %g, so about %.1g would show a clique by chance. "
+            "`max_pval=%.2g` covers all groups, which these do not yet meet: %s.",
+            *(n_groups, level, n_groups * level, level / n_groups, some(weak, 8)),
         )
 
 

@@ -19,6 +19,7 @@ from .._results.cliques import (
     clique_tables,
     findings,
     first_clique,
+    log_weak_over_groups,
     log_weak_over_levels,
     named,
     over_levels,
@@ -29,7 +30,7 @@ from .._results.storage import check_destination, name_in, store
 from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask
 from .._study.comparisons import Comparison
-from .._study.driver import Outcome, tested, walk
+from .._study.driver import Outcome, families, tested, walk
 from .._study.mining_options import (
     check_genes,
     check_settings,
@@ -225,6 +226,7 @@ def mine(
 
     found = named(over_levels(done))
     log_weak_over_levels(found, by, max_pval)
+    log_weak_over_groups(found, len(families(done)), max_pval)
     warn_of_mixtures(
         [(name, f.mixture_of) for name, f in found.items() if f.mixture_of is not None]
     )
