@@ -1,10 +1,15 @@
 """Size and power with ``counts=True``, in real cells whose donors are assigned at random."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from support import assert_size, make_adata, most_false_findings, read_data
 
 import diffcorr as dc
+from diffcorr._core.mining.labellings import Labellings
+from diffcorr._study.selection import Selection
+from diffcorr._study.study import Study
 
 pytestmark = pytest.mark.simulation
 
@@ -81,3 +86,19 @@ def test_the_monocytes_interferon_clique_does_not_hang_on_the_seed(seed):
     dc.tl.mine(adata, "condition", sample_key="donor", counts=True, rng=seed, **options)
     assert {"ISG15", "LY6E", "GBP1"} <= set(dc.get.gene_sets(adata)["clique_1"])
     assert dc.get.cliques(adata)["higher_in"].tolist() == ["ctrl"]
+
+
+@pytest.mark.parametrize("correlation", ["pearson", "spearman"])
+def test_permutations_filter_rare_counts_as_the_observed_labels_do(correlation):
+    """Where they let in rarer genes, those distract their searches, and chance sets pass."""
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(np.geomspace(0.01, 1, 60) * rng.lognormal(0, 0.3, (500, 1)))
+    adata = make_adata(counts, group=np.arange(500) < 100)
+    arguments = {"groupby": "group", "counts": True, "correlation": correlation}
+    study = Study.of(adata, Selection.of(arguments))
+    prepared = study.prepare(study.comparisons[0])
+    settings = SimpleNamespace(max_obs=5000, n_perms=19, signs=(1, -1))
+    labellings, _ = Labellings.of(prepared.groups, prepared.design, settings, rng)
+    passes = labellings.passing(prepared.design.in_group)
+    assert 10 < passes.sum() < len(passes) - 5
+    np.testing.assert_array_equal(labellings.genes[passes], np.flatnonzero(prepared.usable))

@@ -295,3 +295,13 @@ def test_paired_tumors(name, n_missing):
     dc.tl.mine(adata, "condition", sample_key="patient", max_cliques=2, **QUICK)
     assert len(dc.get.cliques(adata)) > 0
     assert dc.get.excluded(adata)["reason"].str.contains("NaN").sum() == n_missing
+
+
+def test_a_marginal_clique_among_many_groups_is_named(caplog):
+    adata = dc.datasets.planted_cliques(n_obs=(60, 240), n_genes=30, size=10, rho=0.7)
+    adata.obs["many"] = np.where(adata.obs["group"] == "case", -1, np.arange(300) % 4)
+    dc.tl.mine(adata, "many", n_perms=19, max_cliques=1)
+    assert "Each of 5 groups was tested at 0.05" in caplog.text
+    assert (
+        "`max_pval=0.01` covers all groups, which these do not yet meet: 'clique_1'" in caplog.text
+    )

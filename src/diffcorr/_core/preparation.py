@@ -75,6 +75,8 @@ class Group:
     minimum: np.ndarray
     #: In how many observations each gene is off its minimum.
     n_detected: np.ndarray
+    #: Where ``matrix`` does not tell what was detected: the counts that it was made from.
+    counts: Matrix | None = None
 
     @property
     def n_obs(self) -> int:
@@ -114,7 +116,15 @@ class Group:
             self.finite[by_gene],
             self.minimum[by_gene],
             self.n_detected[by_gene],
+            self.counts and self.counts.take(rows, genes),
         )
+
+    def detections(self) -> np.ndarray:
+        """Observations × genes: what :attr:`n_detected` counts."""
+        if len(self.minimum) == 0:
+            return np.empty(self.matrix.shape, bool)
+        matrix, floor = (self.counts, 0) if self.counts else (self.matrix, self.minimum)
+        return np.vstack([tile for _, tile in matrix.map(_above, floor)])
 
     def load(self, dtype: DTypeLike = np.float32) -> np.ndarray:
         """The prepared values, genes × observations. Every gene must be finite."""
@@ -175,6 +185,10 @@ def prepare(matrix: Matrix, nuisance: Nuisance, detected: np.ndarray | None = No
         gains[:, kept] = block_gains(nuisance, detected[:, kept], squares[:, kept], rounding[kept])
     standardise = replace(unscaled, scale=scale, gains=gains)
     return Group(matrix, standardise, nuisance.n, finite, minimum, n_detected)
+
+
+def _above(floor: np.ndarray | float, tile: np.ndarray, _: slice) -> np.ndarray:
+    return tile > floor
 
 
 def _first_sums(nuisance: Nuisance, tile: np.ndarray, positions: slice) -> list[np.ndarray]:

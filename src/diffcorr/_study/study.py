@@ -184,7 +184,9 @@ class Study:
         return [float(means[np.searchsorted(genes, members)].mean()) for members in gene_sets]
 
     def _group(self, matrix: Matrix, nuisance: Nuisance) -> Group:
-        detected = matrix.transform.detected if isinstance(matrix.transform, Normalised) else None
+        detected = counts = None
+        if isinstance(own := matrix.transform, Normalised):
+            detected, counts = own.detected, replace(matrix, transform=own.thinning)
         if self.selection.correlation == "spearman":
             if not matrix.in_memory and np.prod(matrix.shape) > _MAX_VALUES_RANKED_FROM_DISK:
                 raise ValueError(
@@ -193,4 +195,4 @@ class Study:
                     f"{np.prod(matrix.shape):,}. Use `mask_var`, `mask_obs` or `adata.to_memory()`."
                 )
             matrix = ranked(matrix, nuisance.blocks)
-        return prepare(matrix, nuisance, detected)
+        return replace(prepare(matrix, nuisance, detected), counts=counts)

@@ -37,7 +37,7 @@ class Normalised:
     bulk: bool
 
     def __call__(self, tile: Any, positions: slice) -> np.ndarray:
-        values, sizes = self.thinning.apply(tile, positions).toarray(), self.sizes[positions]
+        values, sizes = self.thinning(tile, positions), self.sizes[positions]
         if self.bulk:
             return np.log1p(values * (BULK_TOTAL / np.maximum(sizes, 1e-9))[:, None])
         pearson_residuals(values, sizes, self.strata[positions], self.rates, self.steadied)

@@ -39,7 +39,7 @@ class OneDepth:
         return cls(Thinning.of(library, keep, np.ones(n_genes)), factors)
 
     def __call__(self, tile: Any, positions: slice) -> np.ndarray:
-        return self.thinning.apply(tile, positions).toarray() * self.factors[positions, None]
+        return self.thinning(tile, positions) * self.factors[positions, None]
 
     def take(self, rows: np.ndarray | slice, genes: np.ndarray | slice) -> OneDepth:
         return OneDepth(self.thinning.take(rows, genes), self.factors[rows])

@@ -74,6 +74,10 @@ class Thinning:
         thin_rows(outside, column, starts, by_row, by_gene[-1:], library.row_keys, _OUTSIDE_KEY)
         return cls(by_row, by_gene[:-1], library.row_keys, library.gene_keys, outside)
 
+    def __call__(self, tile: Any, positions: slice) -> np.ndarray:
+        """As a :class:`.Transform`."""
+        return self.apply(tile, positions).toarray()
+
     def take(self, rows: np.ndarray | slice, genes: np.ndarray | slice) -> Thinning:
         return Thinning(
             self.by_row[rows],

@@ -50,7 +50,7 @@ class Labellings:
         taken = [
             g.take(rows, genes) for g, rows in zip(groups, split(kept, first.n_obs), strict=True)
         ]
-        detected = np.vstack([_detected(group.take(genes=tied)) for group in taken])
+        detected = np.vstack([group.take(genes=tied).detections() for group in taken])
         if len(design.in_group) < len(design.unit):
             by_unit = np.argsort(design.unit, kind="stable")
             units = np.split(by_unit, np.cumsum(np.bincount(design.unit))[:-1])
@@ -72,13 +72,3 @@ def split(observations: np.ndarray, n_first: int) -> tuple[np.ndarray, np.ndarra
     """Ordered positions among both groups' observations, as positions within each."""
     cut = np.searchsorted(observations, n_first)
     return observations[:cut], observations[cut:] - n_first
-
-
-def _detected(group: Group) -> np.ndarray:
-    if len(group.minimum) == 0:
-        return np.empty(group.matrix.shape, bool)
-    return np.vstack([tile for _, tile in group.matrix.map(_above, group.minimum)])
-
-
-def _above(minimum: np.ndarray, tile: np.ndarray, _: slice) -> np.ndarray:
-    return tile > minimum
