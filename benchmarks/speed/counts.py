@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,24 +20,23 @@ from ..common import read_data, table
 from ._cells import recovery, sparse_cells
 from ._measure import forget_peak, in_new_process, memory_mb
 
-N_SEEDS, N_SPLITS, N_CELLS = 10, 10, 100_000
+N_SEEDS, N_CELLS = 10, 100_000
 _INTERFERON = {"ISG15", "IFI6", "LY6E", "IFITM3", "MX1"}
 _SCREEN: dict[str, Any] = {"counts": True, "size_key": "response_n_umis"}
 
 
 def interferon() -> dict[str, object]:
-    adata, n_found = read_data("kang_ifnb_2800"), 0
+    adata, times, pvals = read_data("kang_ifnb_2800"), [], []
     call: dict[str, Any] = {"sample_key": "donor", "by": "cell_type", "counts": True}
-    monocytes = adata[adata.obs["cell_type"] == "CD14 Mono"].copy()
-    for seed in range(N_SEEDS):  # A level's `pval` does not depend on the other levels.
-        dc.tl.mine(monocytes, "condition", rng=seed, max_cliques=2, residualize=False, **call)
-        n_found += len(_interferon(monocytes)) > 0
-    times = _timed(lambda: dc.tl.mine(adata, "condition", **call))
+    for seed in range(N_SEEDS):
+        times.append(_seconds(partial(dc.tl.mine, adata, "condition", rng=seed, **call)))
+        pvals.append(_interferon(adata).min())
+        print(seed, times[-1], dc.get.cliques(adata), file=sys.stderr, flush=True)
     return {
-        "work": "interferon: 2,800 cells, 8 paired donors, 13 cell types",
-        **times,
-        "result": f"the monocytes' interferon clique, `pval_adj` {_interferon(adata).min():.2g}; "
-        f"in the monocytes alone, under {n_found} of {N_SEEDS} seeds",
+        "work": f"interferon: 2,800 cells, 8 paired donors, 13 cell types; {N_SEEDS} seeds",
+        "seconds": float(np.median(times)),
+        "result": f"the monocytes' interferon clique under {np.isfinite(pvals).sum()} seeds, with "
+        f"`pval_adj` {np.nanmin(pvals):.2g} to {np.nanmax(pvals):.2g}",
     }
 
 
@@ -48,18 +48,12 @@ def _interferon(adata: AnnData) -> pd.Series:
 
 def screen() -> dict[str, object]:
     adata = read_data("papalexi_crispr")
-    times = _timed(lambda: dc.tl.mine(adata, "target", reference="non-targeting", **_SCREEN))
+    seconds = _seconds(lambda: dc.tl.mine(adata, "target", reference="non-targeting", **_SCREEN))
     tested = dc.get.comparisons(adata)
-    controls, n_false = adata[adata.obs["target"] == "non-targeting"].copy(), 0
-    for seed in range(N_SPLITS):
-        controls.obs["half"] = np.random.default_rng(seed).permutation(controls.n_obs) % 2
-        dc.tl.mine(controls, "half", rng=seed, **_SCREEN)
-        n_false += len(dc.get.cliques(controls)) > 0
     return {
         "work": f"a CRISPR screen: {adata.n_obs:,} cells, a panel of {adata.n_vars} genes",
-        **times,
-        "result": f"cliques in {(tested['n_cliques'] > 0).sum()} of {len(tested)} knockouts, and "
-        f"in {n_false} of {N_SPLITS} random splits of the controls",
+        "seconds": seconds,
+        "result": f"cliques in {(tested['n_cliques'] > 0).sum()} of {len(tested)} knockouts",
     }
 
 
@@ -72,19 +66,19 @@ def atlas() -> dict[str, object]:
     dc.tl.mine(adata[:2000, :100].copy(), "case", n_perms=19, **call)  # Loads the kernels.
     forget_peak()
     before = memory_mb("VmRSS")
-    times = _timed(lambda: dc.tl.mine(adata, "case", **call))
+    seconds = _seconds(lambda: dc.tl.mine(adata, "case", **call))
     return {
         "work": f"{N_CELLS:,} cells ({input_mb:.0f} MB), 20 donors, 10 cell types",
-        **times,
+        "seconds": seconds,
         "result": recovery(adata),
         "added MB": memory_mb("VmHWM") - before,
     }
 
 
-def _timed(call: Callable[[], Any]) -> dict[str, float]:
-    wall, cpu = time.perf_counter(), time.process_time()
+def _seconds(call: Callable[[], Any]) -> float:
+    start = time.perf_counter()
     call()
-    return {"seconds": time.perf_counter() - wall, "CPU seconds": time.process_time() - cpu}
+    return time.perf_counter() - start
 
 
 def run() -> Iterator[str]:
@@ -92,8 +86,7 @@ def run() -> Iterator[str]:
     yield (
         "Default `mine` with `counts=True`, residual layer included, on the cells of Kang et al. "
         "2018, of Papalexi et al. 2021, and on simulated ones with 2,000 "
-        "genes; each timed once. *Added* is the peak memory beyond the input and "
-        "libraries. Other work shared the cores, so CPU seconds are the steadier figure."
+        "genes."
     )
     rows = []
     for work in (atlas, interferon, screen):

@@ -47,7 +47,7 @@ def run() -> Iterator[str]:
         "BLAS limit is the time of the matrix products alone."
     )
     yield table(_side_by_side())
-    yield "As the work grows. Peak memory includes Python, its libraries and the input."
+    yield "As the work grows:"
     cases: list[tuple[Any, ...]] = [
         ("the set above", _one_set, _PATIENTS, _GENES, _DRAWS),
         ("ten times the draws", _one_set, _PATIENTS, _GENES, 10 * _DRAWS),

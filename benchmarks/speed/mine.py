@@ -35,11 +35,14 @@ start <- as.integer(arguments[-(1:2)])
 _R_STEP = """step <- function() run_DCM(first, second, start, max.iter = 0)
 cat(median(replicate(3, system.time(step())[["elapsed"]])))"""
 
-#: Each data set's groups, further options and draws.
-REAL: dict[str, tuple[str, dict[str, Any], int]] = {
-    "tcga_kirc_paired": ("condition", {"sample_key": "patient"}, 99),
-    "all_leukemia": ("lineage", {}, 24),
-}
+_KIDNEY = {"groupby": "condition", "sample_key": "patient"}
+_FIRST_ROUND = {"max_pval": 1, "max_cliques": 1}
+#: Each run's data, what is timed, and its options.
+WHOLE_RUNS: list[tuple[str, str, dict[str, Any]]] = [
+    ("tcga_kirc_paired", "first clique", _KIDNEY | _FIRST_ROUND),
+    ("tcga_kirc_paired", "all cliques", _KIDNEY),
+    ("all_leukemia", "first clique", {"groupby": "lineage"} | _FIRST_ROUND),
+]
 RELEASE = "b197ffa"
 
 _WHOLE_RUN = """
@@ -47,9 +50,9 @@ import logging, time, anndata, diffcorr as dc
 logging.disable()
 adata, options = anndata.read_h5ad({path!r}), {options!r}
 dc.tl.mine(adata[:, :2600].copy(), **options | {{"n_perms": 1}})
-start = time.process_time()
+start = time.perf_counter()
 dc.tl.mine(adata, **options)
-print(time.process_time() - start)
+print(time.perf_counter() - start, len(dc.get.cliques(adata)))
 """
 
 
@@ -120,26 +123,28 @@ def _step() -> dict[str, object]:
     }
 
 
-def _cpu_seconds(source: Path, name: str, **changes: Any) -> float:
-    """Of one run with all its draws, by the package under ``source``, in a new process."""
-    groupby, options, n_perms = REAL[name]
-    options = options | {"groupby": groupby, "n_perms": n_perms, "max_pval": 1, "max_cliques": 1}
-    program = _WHOLE_RUN.format(path=str(data_path(f"{name}.h5ad")), options=options | changes)
-    environment = os.environ | {"PYTHONPATH": str(source / "src")}
-    return float(subprocess.check_output([sys.executable, "-c", program], env=environment))
+def _whole_run(source: Path, name: str, **options: Any) -> str:
+    """By the package under ``source``, in a new process."""
+    path, options = str(data_path(f"{name}.h5ad")), options | {"n_perms": 99}
+    seconds, n_cliques = subprocess.check_output(
+        [sys.executable, "-c", _WHOLE_RUN.format(path=path, options=options)],
+        env=os.environ | {"PYTHONPATH": str(source / "src")},
+        text=True,
+    ).split()
+    return f"{float(seconds):.1f}" + ("" if "max_cliques" in options else f" ({n_cliques} cliques)")
 
 
 def _whole_runs() -> Iterator[dict[str, object]]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for name, (_, _, n_perms) in REAL.items():
-            row: dict[str, object] = {"data": f"`{name}`", "draws": n_perms}
-            row[RELEASE] = before = _cpu_seconds(Path(folder), name, n_jobs=1)
-            for search, label in (("dcm", '`search="dcm"`'), ("both", "default")):
-                row[label] = now = _cpu_seconds(ROOT, name, n_jobs=1, search=search)
-                row[f"{label}: times faster"] = before / now
-            yield row
+        for name, work, options in WHOLE_RUNS:
+            yield {
+                "work": f"`{name}`, {work}",
+                RELEASE: _whole_run(Path(folder), name, **options),
+                '`search="dcm"`': _whole_run(ROOT, name, search="dcm", **options),
+                "default": _whole_run(ROOT, name, **options),
+            }
 
 
 def many_genes() -> Callable[[], None]:
@@ -156,11 +161,7 @@ def run() -> Iterator[str]:
     yield table([_step()])
 
     yield "### mine: whole runs"
-    yield (
-        f"CPU seconds on one thread, beside the code at commit {RELEASE}; each is timed once, "
-        "after a call that compiles. All draws are made, and there is one round. The time of a "
-        "run is close to proportional to its draws."
-    )
+    yield (f"Seconds for 99 draws over all genes, beside the first release (commit {RELEASE}).")
     yield table(_whole_runs())
     yield (
         "With 20,000 genes and 50 + 50 observations, the default search on all threads peaks at "

@@ -43,8 +43,7 @@ def run() -> Iterator[str]:
     yield "### mine: large inputs"
     yield (
         "Simulated data with planted cliques, residual layer included. The cells are sparse, "
-        "with 2,000 genes of which a tenth are detected, and are mined with default settings. "
-        "*Added* is the peak memory beyond the input and libraries."
+        "with 2,000 genes of which a tenth are detected, and are mined with default settings."
     )
     input_mb = 4 * 2 * N_SCANS * N_VARIABLES / 1e6
     name = f"{N_VARIABLES:,} variables, 300 + 300 ({input_mb:.0f} MB), first clique, uncalibrated"

@@ -49,7 +49,7 @@ def run() -> Iterator[str]:
         "others keep 10,000. The BLAS limit is the time of the matrix products alone."
     )
     yield table(_side_by_side())
-    yield "As the work grows. Peak memory includes Python, its libraries and the input."
+    yield "As the work grows:"
     draws = {"n_perms": _DRAWS}
     cases: list[tuple[str, str, int | None, int, dict[str, Any]]] = [
         ("plain z, all 80 million pairs", "test_pairs", None, 1, {"test": "fisher"}),

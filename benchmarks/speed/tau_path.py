@@ -37,7 +37,7 @@ def run() -> Iterator[str]:
     yield table(_solvers(120))
     yield (
         f"`dc.tl.tau_path` on independent variables, on {THREADS} threads. A draw is two paths, "
-        "one for each direction. Peak memory includes Python and its libraries."
+        "one for each direction."
     )
     rows = []
     for name, (n_pairs, n_obs, n_perms, zeros) in CASES:

@@ -29,12 +29,12 @@ _N_TYPES = {"astrocytes": 2, "monocytes": 3}
 Tool = Callable[..., dict[str, bool]]
 
 
-def sizes(tool: Tool, n_genes: int = N_GENES) -> str:
+def sizes(tool: Tool, n_genes: int = N_GENES, n_rare: int = 0) -> str:
     """The table of all nulls."""
-    return table(_rows(tool, n_genes))
+    return table(_rows(tool, n_genes, n_rare))
 
 
-def _rows(tool: Tool, n_genes: int) -> Iterator[dict[str, object]]:
+def _rows(tool: Tool, n_genes: int, n_rare: int) -> Iterator[dict[str, object]]:
     for source in SOURCES:
         cases = [(name, change, 1) for name, change in NULLS.items()]
         if source == "astrocytes":
@@ -42,7 +42,8 @@ def _rows(tool: Tool, n_genes: int) -> Iterator[dict[str, object]]:
             cases.append(("5 donors against 18 with a third of the cells", few, 1))
         cases.append((f"all three, `by` {_N_TYPES[source]} cell types", ALL, _N_TYPES[source]))
         for number, (name, change, n_types) in enumerate(cases):
-            shares = rates(tool, Cells.of(source, n_types, n_genes), change, number, range(RUNS))
+            cells = Cells.of(source, n_types, n_genes, n_rare)
+            shares = rates(tool, cells, change, number, range(RUNS))
             print(source, name, shares, file=sys.stderr, flush=True)
             yield {"cells": source, "done to the group": name} | shares
 

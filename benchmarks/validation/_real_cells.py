@@ -13,6 +13,8 @@ from diffcorr._core.planting import gain_in_counts, neighbourhood
 from ..common import read_data
 
 N_GENES, MODULE_SIZE = 200, 20
+#: The shares of cells in which a rare gene is detected; they span the limit of the gene filter.
+RARE = (0.015, 0.08)
 
 #: Each data set's file and its main cell type.
 SOURCES = {
@@ -33,16 +35,19 @@ class Cells:
     module: np.ndarray
 
     @classmethod
-    def of(cls, source: str, n_types: int = 1, n_genes: int = N_GENES) -> Cells:
-        """The main cell type, and the next largest ones up to ``n_types``."""
+    def of(cls, source: str, n_types: int = 1, n_genes: int = N_GENES, n_rare: int = 0) -> Cells:
+        """The main cell type, the next largest up to ``n_types``, and ``n_rare`` further genes."""
         name, main = SOURCES[source]
         adata = read_data(name)
         others = adata.obs["cell_type"].value_counts().drop(main).index[: n_types - 1]
         adata = adata[adata.obs["cell_type"].isin([main, *others])]
         in_main = (adata.obs["cell_type"] == main).to_numpy()
-        top = np.argsort(-np.ravel((adata.X[in_main] > 0).sum(axis=0)), kind="stable")[:n_genes]
+        detection = np.ravel((adata.X[in_main] > 0).mean(axis=0))
+        order = np.argsort(-detection, kind="stable")
+        rare = order[(detection[order] > RARE[0]) & (detection[order] < RARE[1])]
+        top = np.append(order[:n_genes], rare[np.linspace(0, len(rare) - 1, n_rare, dtype=int)])
         counts, totals = adata.X[:, top].toarray().astype(int), np.ravel(adata.X.sum(axis=1))
-        logged = np.log1p(1e3 * counts / totals[:, None])[in_main]
+        logged = np.log1p(1e3 * counts / totals[:, None])[in_main, :n_genes]
         hub = np.sort(np.corrcoef(logged.T))[:, -MODULE_SIZE:].sum(axis=1).argmax()
         genes = list(adata.var_names[top])
         return cls(
