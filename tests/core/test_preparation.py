@@ -74,9 +74,6 @@ def test_each_level_is_prepared_as_if_it_were_alone(values, array_type):
     for rows in levels == np.arange(3)[:, None]:
         alone = prepare(Matrix.whole(values[rows]), Nuisance.of(levels[rows], age[rows]))
         np.testing.assert_allclose(prepared[:, rows], alone.load(np.float64), atol=1e-5)
-    weights = rng.normal(size=(25, 2))
-    expected = prepared @ prepared.T @ weights / 120
-    np.testing.assert_allclose(group.correlate(weights), expected, atol=1e-8)
 
 
 def test_a_gene_that_a_level_hardly_detects_is_not_blown_up_there(values):

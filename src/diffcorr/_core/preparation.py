@@ -144,15 +144,6 @@ class Group:
         job = (self.standardise, function, shared)
         return self.matrix.reduce(_on_prepared_tile, job, combine, tile_values)
 
-    def correlate(self, weights: np.ndarray) -> np.ndarray:
-        """``R @ weights`` for a whole group, in one pass, without ``R`` or dense data."""
-        inverse_scale = self.standardise.inverse_scale[:, None]
-        shared = (self.standardise, weights * inverse_scale)
-        products = self.matrix.reduce(
-            _products, shared, tile_values=4 * TILE_VALUES, keep_sparse=True
-        )
-        return products * inverse_scale / self.n_obs
-
 
 def usable_in_all(groups: Sequence[Group]) -> np.ndarray:
     """The genes that pass the filter in every group."""
@@ -225,23 +216,3 @@ def _prepared_tile(
 def _on_prepared_tile(shared: tuple[Any, ...], tile: np.ndarray, positions: slice) -> Any:
     standardise, function, argument = shared
     return function(argument, standardise(tile, positions), positions)
-
-
-def _products(shared: tuple[Standardiser, np.ndarray], tile: Any, positions: slice) -> np.ndarray:
-    """``Uᵀ U weights`` but for ``scale``, with means and covariates taken out of the products."""
-    standardise, weights = shared
-    blocks, products = standardise.blocks[positions], np.zeros(weights.shape)
-    for block in (present := np.unique(blocks)):
-        rows = slice(None) if len(present) == 1 else np.flatnonzero(blocks == block)
-        values = tile if len(present) == 1 else tile[rows]
-        strata, basis = standardise.strata[positions][rows], standardise.basis[positions][rows]
-        gains = standardise.gains[block][:, None]
-        own = weights * gains
-        scores = (
-            values @ own - (standardise.means @ own)[strata] - basis @ (standardise.slopes @ own)
-        )
-        totals = np.zeros((len(standardise.means), scores.shape[1]))
-        add_by_stratum(scores, strata, totals)
-        removed = standardise.means.T @ totals + standardise.slopes.T @ (basis.T @ scores)
-        products += gains * (values.T @ scores - removed)
-    return products
