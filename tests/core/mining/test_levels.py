@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support import assert_size
 
 from diffcorr._core.mining.families import Shares, evidence
 from diffcorr._core.mining.levels import adjust_over_levels
@@ -55,3 +56,17 @@ def test_evidence_treats_all_labellings_alike(share):
     found = evidence(table, table, share)
     np.testing.assert_allclose(evidence(table[order], table[order], share), found[order])
     assert len(np.unique(found)) > 15
+
+
+def test_second_cliques_are_adjusted_over_levels_that_all_have_a_first():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(300):
+        levels = []
+        for second, *draws in rng.gamma(3, size=(8, 100)):
+            mined = level([100, *draws])
+            mined.cliques.extend(level([second, *draws]).cliques)
+            levels.append(mined)
+        adjusted = adjust_over_levels(levels, np.ones(8))
+        assert all(mined.cliques[0].pval_adj == 0.01 for mined in adjusted)
+        found.append(any(mined.cliques[1].pval_adj <= 0.05 for mined in adjusted))
+    assert_size(found)

@@ -1,9 +1,11 @@
 """One family-wise p-value over the same comparison in many levels.
 
-Levels that were relabelled alike are adjusted by Westfall and Young's step-down method. Each
+Levels that were relabelled alike are adjusted by Westfall and Young's single-step method. Each
 level's evidence becomes its surprise among that level's own draws, plus the logarithm of its
 weight; a candidate is then ranked among each draw's largest over the levels. Other levels, such
 as those calibrated by splitting, get their weight's share of the error rate.
+
+There is no stepping down: a level with a true clique can still give a false second one.
 """
 
 from __future__ import annotations
@@ -29,7 +31,7 @@ def adjust_over_levels(results: Sequence[Mined], weights: Sequence[float]) -> li
     adjusted = [own / share for own, share in zip(pvals, shares, strict=True)]
     joint = [level for level, mined in enumerate(results) if mined.among_levels]
     if joint:
-        together = _step_down([results[level] for level in joint], shares[joint])
+        together = _single_step([results[level] for level in joint], shares[joint])
         for level, own in zip(joint, together, strict=True):
             adjusted[level] = np.maximum(own, pvals[level]) * (sizes.sum() / sizes[joint].sum())
     return [
@@ -42,22 +44,29 @@ def adjust_over_levels(results: Sequence[Mined], weights: Sequence[float]) -> li
     ]
 
 
-def _step_down(results: Sequence[Mined], shares: np.ndarray) -> list[np.ndarray]:
+def _single_step(results: Sequence[Mined], shares: np.ndarray) -> list[np.ndarray]:
     """The adjusted p-values of each level's cliques and rejected candidates."""
     n_rows = min(len(mined.largest) for mined in results)
-    table, scores = np.empty((n_rows, len(results))), []
-    for level, (mined, share) in enumerate(zip(results, shares, strict=True)):
-        # A later round has a scale of its own, on which nothing outranks the first round's best.
-        own = np.minimum([c.evidence for c in mined.cliques + mined.rejected], mined.largest[0])
-        largest = _found(mined.largest[:n_rows])
-        table[:, level] = surprise(largest, largest) + np.log(share)
-        scores.append(surprise(_found(own), largest) + np.log(share))
-    ranked = [(score, level, i) for level, own in enumerate(scores) for i, score in enumerate(own)]
-    adjusted, pval = [np.empty(len(own)) for own in scores], 0.0
-    for score, level, i in sorted(ranked, reverse=True):
-        left = (table[0] <= score) | (np.arange(len(results)) == level)
-        pval = max(pval, float(permutation_pval(score, table[1:, left].max(axis=1))))
-        adjusted[level][i] = pval
+    largest = np.column_stack([mined.largest[:n_rows] for mined in results])
+    # A later round has a scale of its own, on which nothing outranks the first round's best.
+    values = [
+        np.minimum([c.evidence for c in mined.cliques + mined.rejected], mined.largest[0])
+        for mined in results
+    ]
+    rounds = [
+        np.minimum(np.arange(len(own)), len(mined.cliques))
+        for own, mined in zip(values, results, strict=True)
+    ]
+    adjusted = [np.empty(len(own)) for own in values]
+    for number in np.unique(np.concatenate(rounds)):
+        tested = [own[of == number] for own, of in zip(values, rounds, strict=True)]
+        if number:  # The earlier rounds' cliques would push all draws down a rank, and not these.
+            largest[0] = [own.max(initial=0) for own in tested]
+        columns = list(zip(_found(largest).T, np.log(shares), strict=True))
+        null = np.max([surprise(column, column) + weight for column, weight in columns], axis=0)
+        for level, (column, weight) in enumerate(columns):
+            scores = surprise(_found(tested[level]), column) + weight
+            adjusted[level][rounds[level] == number] = permutation_pval(scores, null[1:, None])
     return adjusted
 
 
