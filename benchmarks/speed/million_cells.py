@@ -32,19 +32,18 @@ def run() -> Iterator[str]:
         f"`read_lazy` in chunks of {_CHUNK:,} cells, on a `LocalCluster` of two single-threaded "
         "workers limited to 2 GB each. Default settings; timed once."
     )
-    yield measured(counts=False)
+    yield table([*_measured(counts=True), *_measured(counts=False)])
 
 
-def measured(*, counts: bool) -> str:
-    """The table of both tools on logarithms, or of ``mine`` on raw ``counts``."""
+def _measured(*, counts: bool) -> list[dict[str, object]]:
+    """Both tools on logarithms, or ``mine`` on raw ``counts``."""
     from distributed import Client, LocalCluster
 
     options = {"memory_limit": "2GB", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "cells.zarr"
-        in_new_process(
-            _write_cells, path, counts
-        )  # Memory that it frees would still count as ours.
+        # Memory that it frees would still count as ours.
+        in_new_process(_write_cells, path, counts)
         with (
             LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
             Client(cluster) as client,
@@ -73,11 +72,11 @@ def measured(*, counts: bool) -> str:
                 start, outcome = time.perf_counter(), tool()
                 rows.append(
                     {
-                        "tool": f"`{tool.__name__}`",
+                        "tool": f"`{tool.__name__}`" + (", `counts=True`" if counts else ""),
                         "seconds": time.perf_counter() - start,
                         "worker's peak MB": max(client.run(memory_mb, "VmHWM").values()),
                         "caller's peak MB": memory_mb("VmHWM"),
                         "result": outcome,
                     }
                 )
-    return table(rows)
+    return rows

@@ -13,7 +13,7 @@ VALUE_STEPS, CORRELATION_STEPS = 24, 100
 
 # A gene that hardly varies in a unit is not blown up to the scale of the others.
 _LEAST_VARIANCE = 0.1
-_BLOCK = 16
+_BLOCK = 64
 
 
 @kernel
@@ -76,24 +76,25 @@ def mix(packed: np.ndarray, weights: np.ndarray, genes: np.ndarray, out: np.ndar
     """Write the weighted sum of the ``packed`` matrices over ``genes``, with 0 on its diagonal."""
     size, last = len(genes), len(packed) - 1
     row = np.empty(genes[-1] if size else 0, f32)
-    # A few rows are built apart and then written both ways, which keeps the writes in the cache.
-    block = np.zeros((_BLOCK, size), f32)
+    # Matrices are added four at a time; a weight of 0 fills up the last four.
+    w = np.zeros(len(packed) + 3, f32)
+    w[: len(packed)] = weights / CORRELATION_STEPS
     for low in range(0, size, _BLOCK):
-        count = min(_BLOCK, size - low)
-        for b in range(count):
-            gene, own = genes[low + b], block[b]
+        high = min(low + _BLOCK, size)
+        for i in range(low, high):
+            gene, target = genes[i], out[i]
             start, row[:gene] = gene * (gene - 1) // 2, 0
-            for m in range(0, len(packed), 2):
-                first, second = packed[m][start:], packed[min(m + 1, last)][start:]
-                u = f32(weights[m] / CORRELATION_STEPS)
-                v = f32(weights[m + 1] / CORRELATION_STEPS if m < last else 0)
+            for m in range(0, len(packed), 4):
+                a, b = packed[m][start:], packed[min(m + 1, last)][start:]
+                c, d = packed[min(m + 2, last)][start:], packed[min(m + 3, last)][start:]
+                wa, wb, wc, wd = w[m], w[m + 1], w[m + 2], w[m + 3]
                 for j in range(gene):
-                    row[j] += u * f32(first[j]) + v * f32(second[j])
-            target = out[low + b]
-            for j in range(low + b):
-                target[j] = own[j] = row[np.uint64(genes[j])]
-            target[low + b] = 0
-        for j in range(low + count):
-            target = out[j][low:]
-            for b in range(max(0, j + 1 - low), count):
-                target[np.uint64(b)] = block[np.uint64(b), np.uint64(j)]
+                    row[j] += wa * f32(a[j]) + wb * f32(b[j]) + wc * f32(c[j]) + wd * f32(d[j])
+            for j in range(i):
+                target[j] = row[np.uint64(genes[j])]
+            target[i] = 0
+        # The rows are mirrored while they are still in the cache.
+        for j in range(high):
+            target = out[j]
+            for i in range(max(low, j + 1), high):
+                target[np.uint64(i)] = out[np.uint64(i), np.uint64(j)]
