@@ -102,7 +102,7 @@ def test_a_clique_that_does_not_hold_over_the_levels_says_so():
     assert row["caution"] == ""
     dc.tl.mine(adata, "group", max_pval=(row["pval"] + row["pval_adj"]) / 2, **options)
     row = dc.get.cliques(adata, by="small").iloc[0]
-    assert row["caution"] == "does not hold over all levels of 'kind'"
+    assert row["caution"] == "may be chance among the levels of 'kind'"
     assert dc.get.cliques(adata, by="large")["caution"][0] == ""
 
 

@@ -95,7 +95,7 @@ def diagnosed(
     phrases = [list(own.cautions.values()) for own in ordered]
     if (by := study.selection.by) is not None:
         for row in np.flatnonzero(cliques["reported"] & (cliques["pval_adj"] > max_pval)):
-            phrases[row].append(f"does not hold over all levels of {by!r}")
+            phrases[row].append(f"may be chance among the levels of {by!r}")
     return cliques.assign(
         n_carriers=np.array([own.n_carriers for own in ordered], int),
         n_samples=np.array([own.samples.n_samples for own in ordered], float),
