@@ -69,18 +69,23 @@ def test_the_floor_is_below_the_variance(n_obs, size, power, seed):
     values = rng.normal(size=(200, 2)) @ rng.normal(size=(2, n_obs)) + rng.normal(size=(200, n_obs))
     side, members = HeldSide.of((values**power).astype(np.float32), n_obs), np.arange(size)
     genes = np.arange(200)
-    mean, at_once = floor_kernels.mean_and_floor(side.values, side.by_observation, members)
-    np.testing.assert_allclose(mean, side.mean_correlation(members), atol=1e-5)
-    for floor in (at_once, floor_kernels.variance_floor(side.values, members, genes, mean)):
+    for transposed in (side.by_observation, side.by_observation[:0]):
+        mean = moment_kernels.mean_correlations(side.values, transposed, members)
+        np.testing.assert_allclose(mean, side.mean_correlation(members), atol=1e-5)
+        floor = floor_kernels.variance_floor(side.values, transposed, members, genes, mean)
         assert (floor[size:] <= influence_variances(side, members)[size:] + MIN_VARIANCE).all()
 
 
 @pytest.mark.parametrize("rule", FDR_RULES)
-def test_moment_test_skips_genes_but_rejects_the_same(skewed_side, rule):
-    sides, members = [skewed_side(90, 400, 0), skewed_side(60, 400, 1, 0.1)], np.arange(0, 60, 3)
+@pytest.mark.parametrize("sizes", [(90, 60), (60, 90), (300, 60), (90,)])
+def test_moment_test_skips_genes_but_rejects_the_same(skewed_side, rule, sizes):
+    sides = [skewed_side(n, 400, i, (1, 0.1)[i]) for i, n in enumerate(sizes)]
+    members = np.arange(0, 60, 3)
     variances = [influence_variances(side, members) / (side.n - 3) for side in sides]
-    z = np.subtract(*(mean_correlations(side, members) for side in sides)) / np.sqrt(sum(variances))
-    pvals = stats.t.sf(z, sum(variances) ** 2 / (variances[0] ** 2 / 87 + variances[1] ** 2 / 57))
+    means = [mean_correlations(side, members) for side in sides]
+    z = (means[0] - sum(means[1:])) / np.sqrt(sum(variances))
+    spread = sum(own**2 / (n - 3) for own, n in zip(variances, sizes, strict=True))
+    pvals = stats.t.sf(z, sum(variances) ** 2 / spread)
 
     fdr = step_up(rule, 0.05, 400)
     scores = TESTS["moment"](sides, members, fdr.critical)

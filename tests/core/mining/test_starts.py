@@ -48,10 +48,10 @@ def test_each_swap_is_the_brute_force_best(skewed_side, n_sides, sign):
 
 @pytest.mark.parametrize("n_sides", [1, 2])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_swaps_in_shortlists_end_where_no_swap_gains(skewed_side, monkeypatch, n_sides, sign):
-    monkeypatch.setattr(starts, "_SHORTLIST", 20)
-    sides = [skewed_side(25, 90, 0), skewed_side(35, 90, 1, 0.5)][:n_sides]
-    D, is_open = sign * fisher_matrix(sides), np.ones(90, bool)
+@pytest.mark.parametrize("n_genes", [24, 300], ids=["none left", "more than a shortlist"])
+def test_swaps_in_shortlists_end_where_no_swap_gains(skewed_side, n_sides, sign, n_genes):
+    sides = [skewed_side(25, n_genes, 0), skewed_side(35, n_genes, 1, 0.5)][:n_sides]
+    D, is_open = sign * fisher_matrix(sides), np.ones(n_genes, bool)
     found = starts.swap_starts(sides, starts.NO_TABLE, sign, 6, 4, np.random.default_rng(2))
     assert len(np.unique(found)) == 24
     for members in found:

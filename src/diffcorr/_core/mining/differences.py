@@ -12,8 +12,9 @@ from typing import TypeAlias
 import numpy as np
 
 from .scan_kernels import add_powers, signed_sums, within_sums
+from .sides import transposed
 
-_TILE_ROWS, _TILE_COLUMNS = 192, 1024
+_TILE_ROWS, _TILE_COLUMNS = 384, 384
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class ValueDifferences:
 
     #: Both groups' standardised values, genes × observations.
     values: np.ndarray
+    #: ``values.T``, as BLAS reads it fastest.
+    by_observation: np.ndarray
     weights: np.ndarray
     #: Whether :meth:`powers` may give sums of squares, which cost no product of all genes.
     rough: bool = False
@@ -30,7 +33,8 @@ class ValueDifferences:
     def of(cls, parts: Sequence[np.ndarray], *, rough: bool = False) -> ValueDifferences:
         sizes = [part.shape[1] for part in parts]
         weights = np.repeat(np.array([1 / sizes[0], -1 / sizes[1]], np.float32), sizes)
-        return cls(np.hstack(parts), weights, rough)
+        values = np.hstack(parts)
+        return cls(values, transposed(values), weights, rough)
 
     def powers(self) -> np.ndarray:
         """Each gene's sums of the eighth powers of its positive, and its negative, differences."""
@@ -43,13 +47,13 @@ class ValueDifferences:
         for row in range(0, n_genes, _TILE_ROWS):
             weighted = self.values[row : row + _TILE_ROWS] * self.weights
             for column in range(row, n_genes, _TILE_COLUMNS):
-                tile = weighted @ self.values[column : column + _TILE_COLUMNS].T
+                tile = weighted @ self.by_observation[:, column : column + _TILE_COLUMNS]
                 add_powers(tile, row, column, powers)
         return powers
 
     def sums(self, members: np.ndarray, arms: np.ndarray) -> np.ndarray:
         """Sets × genes: each gene's signed sum over a set's members."""
-        return (signed_sums(self.values, members, arms) * self.weights) @ self.values.T
+        return (signed_sums(self.values, members, arms) * self.weights) @ self.by_observation
 
     def within(self, members: np.ndarray, arms: np.ndarray) -> np.ndarray:
         """Each set's signed sum over its pairs."""

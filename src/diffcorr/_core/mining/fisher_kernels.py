@@ -6,20 +6,24 @@ import numpy as np
 
 from ..jit import kernel
 from ..math_kernels import atanh_difference, clip
+from .moment_kernels import rows_of
+from .reach_kernels import Arrays, differences_of
+from .scan_kernels import largest
 
 f32 = np.float32
 
 _MIN_GAIN = 1e-6
+_SHORTLIST, _MOST_SHORTLISTS = 64, 20
 
 
 @kernel
 def _largest_size(row: np.ndarray) -> float:
     # The bits of a float's magnitude sort as it does, and an integer maximum vectorises.
-    largest = np.int32(0)
+    most = np.int32(0)
     for i in range(len(row)):
         bits = np.int32(f32(row[i]).view(np.int32) & np.int32(0x7FFFFFFF))
-        largest = bits if bits > largest else largest
-    return float(np.int32(largest).view(np.float32))
+        most = bits if bits > most else most
+    return float(np.int32(most).view(np.float32))
 
 
 @kernel
@@ -100,3 +104,51 @@ def swap_to_local_maximum(
         _add(scores, rows[entering], sign)
         is_open[members[j]], is_open[entering] = True, False
         members[j] = entering
+
+
+@kernel
+def _correlations(U: np.ndarray, genes: np.ndarray) -> np.ndarray:
+    if not len(U):
+        return np.zeros((len(genes), len(genes)), f32)
+    block = rows_of(U, genes)
+    products = np.dot(block, block.T)
+    for i in range(len(genes)):
+        for j in range(len(genes)):
+            products[i, j] *= f32(1 / U.shape[1])
+    return products
+
+
+@kernel
+def swap_in_shortlists(
+    first: Arrays, second: Arrays, sign: int, members: np.ndarray, is_open: np.ndarray
+) -> None:
+    """As :func:`swap_to_local_maximum`, with no table of all genes.
+
+    The swaps are made among the genes that are nearest to entering by their plain difference in
+    correlation, until a new such list brings none.
+    """
+    size = len(members)
+    for _ in range(_MOST_SHORTLISTS):
+        excess, n_open = differences_of(first, second, members, sign)[2:], 0
+        for gene in range(len(is_open)):
+            excess[0, gene] = excess[0, gene] if is_open[gene] else -np.inf
+            n_open += is_open[gene]
+        if not n_open:
+            return
+        nearest = largest(excess, min(_SHORTLIST, n_open), np.int64(1))[0]
+        genes, free = (
+            np.empty(size + len(nearest), np.int64),
+            np.empty(size + len(nearest), np.bool_),
+        )
+        for i in range(len(genes)):
+            genes[i], free[i] = members[i] if i < size else nearest[i - size], i >= size
+        rows, local = _correlations(first[0], genes), np.arange(size)
+        bounds = fisher_difference(rows, _correlations(second[0], genes), np.arange(len(genes)))
+        swap_to_local_maximum(rows, bounds, float(sign), local, free)
+        n_new = 0
+        for i in range(size):
+            members[i], n_new = genes[local[i]], n_new + (local[i] >= size)
+        for i in range(len(genes)):
+            is_open[genes[i]] = free[i]
+        if not n_new:
+            return

@@ -17,7 +17,9 @@ from .moment_kernels import dot, rows_of, squares_less, total_of
 
 f32 = np.float32
 
-_GENES_PER_BLOCK = 512
+_GENES_PER_BLOCK = 2048
+# For each gene, a pass over the transposed data is about this much faster than reading its row.
+_TIMES_FASTER_FOR_ALL = 3
 
 
 @kernel
@@ -58,7 +60,7 @@ def _floor(mean_square: Any, r: Any, spread: Any, norm: Any) -> Any:
 
 @kernel
 def variance_floor(
-    U: np.ndarray, members: np.ndarray, genes: np.ndarray, mean: np.ndarray
+    U: np.ndarray, transposed: np.ndarray, members: np.ndarray, genes: np.ndarray, mean: np.ndarray
 ) -> np.ndarray:
     """The bound for ``genes``, given all genes' ``r̄``; 0 where it would cost more than it saves."""
     n, k = U.shape[1], len(members)
@@ -66,65 +68,36 @@ def variance_floor(
     if len(genes) < k + 2 * min(k, n):
         return floor
     W, A, norm = _parts(U, members)
-    spread = dot(W, W) / f32(n)
+    spread, squares = dot(W, W) / f32(n), np.zeros(len(U), f32)
+    if len(transposed) and _TIMES_FASTER_FOR_ALL * len(genes) > len(U):
+        _add_all_squares(transposed, W, A, mean, squares)
+    else:
+        for gene in genes:
+            u, half, squared = U[gene], f32(0.5) * mean[gene], f32(0)
+            for obs in range(n):
+                psi = u[obs] * W[obs] - half * (u[obs] * u[obs] + A[obs])
+                squared += psi * psi
+            squares[gene] = squared
     for i in range(len(genes)):
-        u, r = U[genes[i]], f32(mean[genes[i]])
-        half, squared = f32(0.5) * r, f32(0)
-        for obs in range(n):
-            psi = u[obs] * W[obs] - half * (u[obs] * u[obs] + A[obs])
-            squared += psi * psi
-        floor[i] = _floor(squared / f32(n), r, spread, f32(norm))
+        gene = np.uint64(genes[i])
+        floor[i] = _floor(squares[gene] / f32(n), mean[gene], spread, f32(norm))
     return floor
 
 
 @kernel
-def mean_and_floor(
-    U: np.ndarray, by_observation: np.ndarray, members: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Every gene's ``r̄`` and bound, from one reading of the transposed data.
-
-    This is the faster way for few observations.
-    """
-    (n, n_genes), k = by_observation.shape, len(members)
-    W, A, norm = _parts(U, members)
-    spread, inverse = dot(W, W) / f32(n), f32(1 / n)
-    mean, floor = np.zeros(n_genes, f32), np.zeros(n_genes, f32)
+def _add_all_squares(
+    transposed: np.ndarray, W: np.ndarray, A: np.ndarray, mean: np.ndarray, squares: np.ndarray
+) -> None:
+    n, n_genes = transposed.shape
     for start in range(0, n_genes, _GENES_PER_BLOCK):
         genes = slice(start, start + _GENES_PER_BLOCK)
-        r, squared = mean[genes], floor[genes]
-        for obs in range(0, n - 3, 4):
-            a, b = by_observation[obs][genes], by_observation[obs + 1][genes]
-            c, d = by_observation[obs + 2][genes], by_observation[obs + 3][genes]
-            wa, wb, wc, wd = W[obs], W[obs + 1], W[obs + 2], W[obs + 3]
-            for i in range(len(r)):
-                r[i] += a[i] * wa + b[i] * wb + c[i] * wc + d[i] * wd
-        for obs in range(n - n % 4, n):
-            a, wa = by_observation[obs][genes], W[obs]
-            for i in range(len(r)):
-                r[i] += a[i] * wa
-        for i in range(len(r)):
-            r[i] *= inverse
+        r, squared = mean[genes], squares[genes]
         for obs in range(0, n, 2):
             other = min(obs + 1, n - 1)
-            a, b = by_observation[obs][genes], by_observation[other][genes]
+            a, b = transposed[obs][genes], transposed[other][genes]
             wa, wb, aa, ab, counts = W[obs], W[other], A[obs], A[other], f32(other > obs)
             for i in range(len(r)):
                 half = f32(0.5) * r[i]
                 first = a[i] * (wa - half * a[i]) - half * aa
                 second = b[i] * (wb - half * b[i]) - half * ab
                 squared[i] += first * first + counts * second * second
-        for i in range(len(r)):
-            squared[i] = _floor(squared[i] * inverse, r[i], spread, f32(norm))
-    for j in members:
-        mean[j] = (k * mean[j] - dot(U[j], U[j]) * inverse) / (k - 1)
-    return mean, floor
-
-
-@kernel
-def ceilings(difference: np.ndarray, floor: np.ndarray, members: np.ndarray) -> np.ndarray:
-    """The most that each z-score can be; infinite for members, which are always tested."""
-    result = np.empty(len(difference), f32)
-    for i in range(len(result)):
-        result[i] = difference[i] / np.sqrt(floor[i]) if difference[i] > 0 else -np.inf
-    result[members] = np.inf
-    return result

@@ -11,13 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .floor_kernels import ceilings, mean_and_floor, variance_floor
-from .moment_kernels import influence_variance, student_tail, within_reach
-from .sides import Side, mean_difference
+from .moment_kernels import student_tail
+from .reach_kernels import MIN_VARIANCE, reachable
+from .sides import Side, as_arrays, mean_difference
 from .starts import fisher_table
 
-# Copies of one gene have no variance, and a difference that is rounding error.
-MIN_VARIANCE = 1e-6
 _MEMBERS_PER_PRODUCT = 128
 _LEAST_DOF_FOR_SERIES = 20
 
@@ -33,41 +31,12 @@ class Scores:
 
 def moment_test(sides: Sequence[Side], members: np.ndarray, critical: np.ndarray) -> Scores:
     """The difference in mean correlation, over a variance that assumes no distribution."""
-    difference, floors = _difference_and_floors(sides, members)
-    ceiling = ceilings(difference, sum(floors[1:], floors[0]), members)
-    genes = within_reach(ceiling, critical)
-    is_member, variances = np.isinf(ceiling[genes]), []
-    for side in sides:
-        variances.append(influence_variance(side.held.values, members, genes, is_member))
-        if len(variances) < len(sides):  # One side's variance rules out more for the other.
-            bound = difference[genes] / np.sqrt(variances[0] / side.dof + floors[1][genes])
-            left = within_reach(np.where(is_member, np.inf, bound), critical)
-            genes, is_member, variances = genes[left], is_member[left], [variances[0][left]]
-    return Scores(genes, *welch(difference[genes], variances, sides))
-
-
-def _difference_and_floors(
-    sides: Sequence[Side], members: np.ndarray
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Each gene's difference, and if it is positive a bound on each side's part of its variance."""
-    held = [side.held for side in sides]
-    if all(side.by_observation.flags.c_contiguous for side in held):
-        found = (mean_and_floor(side.values, side.by_observation, members) for side in held)
-        means, floors = map(list, zip(*found, strict=True))
-    else:
-        means, floors = [side.mean_correlation(members) for side in held], []
-    difference = (
-        means[0] - sum(means[1:]) if held[0] is sides[0] else mean_difference(sides, members)
-    )
-    if not floors:
-        genes, floors = (
-            np.flatnonzero(difference > 0),
-            [np.zeros(len(difference), np.float32) for _ in held],
-        )
-        for side, mean, floor in zip(held, means, floors, strict=True):
-            floor[genes] = variance_floor(side.values, members, genes, mean)
-    parts = [(own + MIN_VARIANCE) / float(s.dof) for own, s in zip(floors, sides, strict=True)]
-    return np.asarray(difference, np.float32), parts
+    # The smaller side has most of the variance and costs least, so it goes first.
+    sign = -1 if sides[-1].dof < sides[0].dof else 1
+    smaller, larger = as_arrays(sides[::sign])
+    known = np.empty(0) if sides[0].held is sides[0] else mean_difference(sides, members)
+    genes, table = reachable(smaller, larger, members, sign, known.astype(np.float32), critical)
+    return Scores(genes, *welch(table[2], list(table[: len(sides)][::sign]), sides))
 
 
 def elliptical_test(sides: Sequence[Side], members: np.ndarray, critical: np.ndarray) -> Scores:

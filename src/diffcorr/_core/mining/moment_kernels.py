@@ -48,6 +48,19 @@ def total_of(U: np.ndarray, members: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def mean_correlations(U: np.ndarray, transposed: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """Every gene's ``r̄``, faster if ``transposed`` is not empty."""
+    n, k = U.shape[1], len(members)
+    total = total_of(U, members)
+    mean = np.dot(total, transposed) if len(transposed) else np.dot(U, total)
+    for i in range(len(mean)):
+        mean[i] *= f32(1 / (n * k))
+    for j in members:
+        mean[j] = (k * mean[j] - dot(U[j], U[j]) / n) / (k - 1)
+    return mean
+
+
+@kernel
 def squares_less(block: np.ndarray, less: np.float32) -> np.ndarray:
     squares = np.empty(block.shape, f32)
     for j in range(block.shape[0]):
@@ -83,24 +96,6 @@ def influence_variance(
                 squared += psi * psi
             result[start + i] = squared / (n * (k - own) ** 2)
     return result
-
-
-@kernel
-def within_reach(z_ceiling: np.ndarray, critical: np.ndarray) -> np.ndarray:
-    """The genes that a step-up rule could reject, if no z-score is above its ceiling.
-
-    ``critical[r]`` is the z-score that the rule asks of the gene of rank ``r + 1``.
-    """
-    left, count = np.arange(len(z_ceiling)), len(z_ceiling)
-    while count > 0:
-        bar, kept = critical[count - 1], 0
-        for i in range(count):
-            left[kept] = left[i]
-            kept += z_ceiling[left[i]] >= bar
-        if kept == count:
-            break
-        count = kept
-    return left[:count]
 
 
 @kernel

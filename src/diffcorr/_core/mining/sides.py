@@ -10,11 +10,19 @@ import numpy as np
 
 from ..preparation import Group
 from .factors import Factor, fit_factor
+from .reach_kernels import Arrays
 from .regroup_kernels import standardise
 from .scan_kernels import signed_sums
 
 _MAX_VALUES_TO_TRANSPOSE = 2**22
 _MAX_OBS_TO_TRANSPOSE = 256
+_NOTHING = np.empty((0, 0), np.float32)
+
+
+def transposed(values: np.ndarray) -> np.ndarray:
+    """``values.T``; for few observations a copy, on which BLAS is several times faster."""
+    small = values.shape[1] <= _MAX_OBS_TO_TRANSPOSE and values.size <= _MAX_VALUES_TO_TRANSPOSE
+    return values.T.copy() if small else values.T
 
 
 @dataclass(frozen=True)
@@ -25,14 +33,10 @@ class HeldSide:
     n: float
     #: The factors that were removed, in order.
     factors: tuple[Factor, ...] = ()
-    #: ``values.T``; for few observations a copy, on which BLAS is several times faster.
     by_observation: np.ndarray = field(init=False)
 
     def __post_init__(self) -> None:
-        transposed = self.values.T
-        if len(transposed) <= _MAX_OBS_TO_TRANSPOSE and transposed.size <= _MAX_VALUES_TO_TRANSPOSE:
-            transposed = np.ascontiguousarray(transposed)
-        object.__setattr__(self, "by_observation", transposed)
+        object.__setattr__(self, "by_observation", transposed(self.values))
 
     @classmethod
     def of(cls, values: np.ndarray, n: float) -> HeldSide:
@@ -152,6 +156,15 @@ class SummedSide:
 
 
 Side: TypeAlias = HeldSide | SummedSide
+
+
+def as_arrays(sides: Sequence[Side]) -> tuple[Arrays, Arrays]:
+    """One or two sides' held values as kernels take them, always as two."""
+    found = [(_NOTHING, _NOTHING, np.inf)] * 2
+    for i, side in enumerate(sides):
+        values, other = side.held.values, side.held.by_observation
+        found[i] = (values, other if other.flags.owndata else _NOTHING, float(side.dof))
+    return found[0], found[1]
 
 
 def mean_difference(sides: Sequence[Side], members: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .fisher_kernels import fisher_difference, swap_to_local_maximum
-from .sides import HeldSide, Side, mean_difference
+from .fisher_kernels import fisher_difference, swap_in_shortlists, swap_to_local_maximum
+from .sides import HeldSide, Side, as_arrays
 
 #: Rows of ``atanh R¹ − atanh R²``, and the largest size in each.
 Table: TypeAlias = tuple[np.ndarray, np.ndarray]
@@ -18,7 +18,6 @@ NO_TABLE: Table = (np.empty((0, 0), np.float32), np.empty(0))
 # The swaps ask for about 1,500 rows. With few genes, one symmetric product makes all of them
 # faster, in a cache of at most 25 MB; with more, the swaps go by shortlists.
 MAX_GENES_TO_CACHE = 2500
-_SHORTLIST, _MOST_SHORTLISTS = 64, 20
 _N_EIGENVECTORS = 3
 _KRYLOV_WIDTH, _KRYLOV_DEPTH = 8, 5
 
@@ -54,35 +53,11 @@ def swap_starts(
         members = rng.choice(np.flatnonzero(is_open), size, replace=False)
         is_open[members] = False
         if cached is NO_TABLE:
-            _swap_in_shortlists([side.held for side in sides], sign, members, is_open)
+            swap_in_shortlists(*as_arrays(sides), sign, members, is_open)
         else:
             swap_to_local_maximum(*cached, float(sign), members, is_open)
         starts.append(np.sort(members))
     return starts
-
-
-def _swap_in_shortlists(
-    sides: Sequence[HeldSide], sign: int, members: np.ndarray, is_open: np.ndarray
-) -> None:
-    """As :func:`.swap_to_local_maximum`, with no table of all genes.
-
-    The swaps are made among the genes that are nearest to entering by their plain difference in
-    correlation, until a new such list brings none.
-    """
-    for _ in range(_MOST_SHORTLISTS):
-        excess = np.where(is_open, sign * mean_difference(sides, members), -np.inf)
-        nearest = _largest(excess, min(_SHORTLIST, len(excess)))
-        genes = np.append(members, nearest[is_open[nearest]])
-        matrices = []
-        for side in sides:
-            block = side.values[genes]
-            matrices.append(block @ block.T / np.float32(block.shape[1]))
-        local, free = np.arange(len(members)), is_open[genes]
-        table = fisher_table(matrices, np.arange(len(genes)))
-        swap_to_local_maximum(*table, float(sign), local, free)
-        members[:], is_open[genes] = genes[local], free
-        if local.max() < len(members):
-            return
 
 
 def spectral_starts(
