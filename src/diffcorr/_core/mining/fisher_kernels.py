@@ -135,7 +135,7 @@ def swap_in_shortlists(
             n_open += is_open[gene]
         if not n_open:
             return
-        nearest = largest(excess, min(_SHORTLIST, n_open), np.int64(1))[0]
+        nearest = largest(excess, min(_SHORTLIST, n_open), 1)[0]
         genes, free = (
             np.empty(size + len(nearest), np.int64),
             np.empty(size + len(nearest), np.bool_),

@@ -73,8 +73,8 @@ class ScoredModules:
         enough = np.cumsum(arms != 0, axis=1).T[np.subtract(sizes, 1)] >= settings.min_size
         for sign in settings.signs:
             scores = np.where(enough, sign * self.scores, -np.inf)
-            for module in np.argsort(-scores.max(axis=0))[: count * count]:
-                step = scores[:, module].argmax()
+            for module in np.argsort(-scores.max(axis=0))[: count * count].tolist():
+                step = int(scores[:, module].argmax())
                 kept = np.flatnonzero(arms[module, : sizes[step]])
                 if enough[step, module]:
                     signs = arms[module, kept] if settings.anticorrelated else None
