@@ -163,7 +163,7 @@ def as_arrays(sides: Sequence[Side]) -> tuple[Arrays, Arrays]:
     found = [(_NOTHING, _NOTHING, np.inf)] * 2
     for i, side in enumerate(sides):
         values, other = side.held.values, side.held.by_observation
-        found[i] = (values, other if other.flags.owndata else _NOTHING, float(side.dof))
+        found[i] = (values, other if other.flags.c_contiguous else _NOTHING, float(side.dof))
     return found[0], found[1]
 
 
