@@ -37,10 +37,10 @@ def second_studies() -> Iterator[SecondStudy]:
         partial(_elliptical, (40, 40), 5, shared=0.5),
         {"sample_key": "donor"},
     )
-    tumours = read_data("tcga_kirc_paired")
-    values = tumours.X[tumours.obs["condition"] == "tumor", :1500].astype(float)
+    tumors = read_data("tcga_kirc_paired")
+    values = tumors.X[tumors.obs["condition"] == "tumor", :1500].astype(float)
     yield SecondStudy(
-        "kidney tumours, 25 + 100", partial(_resampled, _with_modules(values), (25, 100))
+        "kidney tumors, 25 + 100", partial(_resampled, _with_modules(values), (25, 100))
     )
     population = _population()
     for name, design in (

@@ -77,9 +77,9 @@ def _well_planted() -> Iterator[tuple[str, Draw, dict[str, Any]]]:
 
     yield "normal, 20 + 20, 0.7 against 0", partial(normal, n_obs=20, rho=0.7), {}
     yield "normal, 100 + 100, 0.6 against 0.2", partial(normal, rho=0.6, rho_reference=0.2), {}
-    tumours = read_data("tcga_kirc_paired")
-    tumours = tumours[tumours.obs["condition"] == "tumor"].copy()
-    yield "kidney tumours, 36 + 36", partial(_in_tumours, tumours), {}
+    tumors = read_data("tcga_kirc_paired")
+    tumors = tumors[tumors.obs["condition"] == "tumor"].copy()
+    yield "kidney tumors, 36 + 36", partial(_in_tumors, tumors), {}
     yield "simulated counts, 8 paired donors", partial(_simulated, rho=0.6), _DONORS
     cells = read_data("kang_ctrl_8donors")
     cells = cells[cells.obs["cell_type"] == "CD14+ Monocytes"].copy()
@@ -94,8 +94,8 @@ def _simulated(rng: np.random.Generator, **effect: Any) -> AnnData:
     return dc.datasets.donor_counts(n_genes=_GENES, size=_SIZE, depth=300, rng=rng, **effect)
 
 
-def _in_tumours(tumours: AnnData, rng: np.random.Generator) -> AnnData:
-    adata = tumours[:, rng.choice(tumours.n_vars, _GENES, replace=False)].copy()
+def _in_tumors(tumors: AnnData, rng: np.random.Generator) -> AnnData:
+    adata = tumors[:, rng.choice(tumors.n_vars, _GENES, replace=False)].copy()
     adata.obs["group"] = in_group = rng.permutation(adata.n_obs) % 2 == 1
     adata.X[:, :_SIZE] = gain(adata.X[:, :_SIZE], in_group, 0.5, rng)
     return adata

@@ -30,7 +30,11 @@ _DESIGNS: dict[str, tuple[Any, ...]] = {
     "paired, 10 donors of 80 + 12 cells": ("paired", 10, (80, 12), 0.5),
     _FEW_LARGE: ("nested", 40, (75, 25), 0.5),
 }
-_CLOSER_RUNS = {_FEW_LARGE: 400, "nested, 8 donors of 100 cells against 8 of 15": 200}
+_CLOSER_RUNS = {
+    _FEW_LARGE: 400,
+    "nested, 8 donors of 100 cells against 8 of 15": 200,
+    "mixed, 6 paired and 3 + 3 nested, very unequal": 200,
+}
 
 
 def run() -> Iterator[str]:

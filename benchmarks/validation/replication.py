@@ -22,7 +22,7 @@ def run() -> Iterator[str]:
         f"Three cliques of {SIZE} genes are mined once, and tested in {RUNS} second studies of "
         "each kind. One is changed there. Two are not, of which one was found higher in the group "
         "and one in the reference; size is the share of runs with p ≤ 0.05. In real data a clique "
-        "is a random gene with those most correlated with it. Tumours and simulated donors are "
+        "is a random gene with those most correlated with it. Tumors and simulated donors are "
         "drawn from a population whose difference is known. Real donors are assigned to the groups "
         "at random, and the size of their planted change is not known."
     )
@@ -31,7 +31,7 @@ def run() -> Iterator[str]:
     yield f"The astrocytes have the largest size. Here are {RUNS} further runs of them."
     yield table([_row(mined, studies[-1], len(studies) - 1, first_seed=RUNS)])
     yield (
-        "Cliques of ER-positive against ER-negative tumours in one cohort of `breast_er_2cohorts`, "
+        "Cliques of ER-positive against ER-negative tumors in one cohort of `breast_er_2cohorts`, "
         "tested in the other by `dc.tl.replicate(first, second)`."
     )
     yield table(_breast_cohorts())
