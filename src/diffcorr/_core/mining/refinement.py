@@ -31,10 +31,12 @@ def refined(
     new = converge(residual, tested.members, tested.sign, settings, arms=tested.arms)
     if new and earlier:
         new = confirm(new, original, settings)
-    if not new or not is_new(new, earlier) or 2 * new.n_shared(tested) < len(tested.members):
-        return stronger_part(tested, residual, settings)
-    new = stronger_part(new, residual, settings)
-    return replace(new, pval=tested.pval, z_holdout=tested.z_holdout, family=tested.family)
+    if new and is_new(new, earlier) and 2 * new.n_shared(tested) >= len(tested.members):
+        # The update may have joined another module to it, and that may be the stronger part.
+        new = stronger_part(new, residual, settings)
+        if 2 * new.n_shared(tested) >= min(len(new.members), len(tested.members)):
+            return replace(new, pval=tested.pval, z_holdout=tested.z_holdout, family=tested.family)
+    return stronger_part(tested, residual, settings)
 
 
 def is_new(candidate: Candidate, earlier: Sequence[Candidate], most: float = NEARLY_SAME) -> bool:

@@ -28,11 +28,15 @@ def floating(dtype: np.dtype) -> np.dtype:
 def after(source: Any, stages: Sequence[Stage], n_added: int = 0) -> Any:
     """A new matrix of the kind of ``source``, with at most ``n_added`` more stored entries."""
     if is_dask(source):
+        import dask
+
         source = in_row_chunks(source)
         starts = np.cumsum((0, *source.chunks[0]))
         empty = np.empty((0, source.shape[1]), source.dtype)
         meta = source._meta.astype(_through(empty, 0, stages).dtype)
-        return source.map_blocks(_chunk, _Chain(stages, starts), meta=meta)
+        # As a plain argument, the chain would be copied to a worker once for every chunk.
+        chain = dask.delayed(_Chain(stages, starts), traverse=False)
+        return source.map_blocks(_chunk, chain, meta=meta)
     if sparse.issparse(source):
         slabs = _slabs(source, stages)
         return in_format_of(source, _stacked(slabs, source.shape, source.nnz + n_added))
