@@ -46,13 +46,13 @@ WHOLE_RUNS: list[tuple[str, str, dict[str, Any]]] = [
 RELEASE = "b197ffa"
 
 _WHOLE_RUN = """
-import logging, statistics, timeit, warnings, anndata, diffcorr as dc
+import logging, time, anndata, diffcorr as dc
 logging.disable()
-warnings.simplefilter("ignore")
 adata, options = anndata.read_h5ad({path!r}), {options!r}
 dc.tl.mine(adata[:, :2600].copy(), **options | {{"n_perms": 1}})
-times = timeit.repeat(lambda: dc.tl.mine(adata, **options), number=1, repeat=3)
-print(statistics.median(times), len(dc.get.cliques(adata)))
+start = time.perf_counter()
+dc.tl.mine(adata, **options)
+print(time.perf_counter() - start, len(dc.get.cliques(adata)))
 """
 
 
@@ -161,7 +161,7 @@ def run() -> Iterator[str]:
     yield table([_step()])
 
     yield "### mine: whole runs"
-    yield f"Median seconds for 99 draws over all genes, beside the first release ({RELEASE})."
+    yield (f"Seconds for 99 draws over all genes, beside the first release (commit {RELEASE}).")
     yield table(_whole_runs())
     yield (
         "With 20,000 genes and 50 + 50 observations, the default search on all threads peaks at "

@@ -110,3 +110,21 @@ def test_the_number_of_draws_is_chosen():
 def test_the_scan_alone_is_refused_where_it_cannot_run(options, message):
     with pytest.raises(ValueError, match=f"does not work with .*{message}"):
         dc.tl.mine(donors([0, 0], [40, 40]), search="scan", **{"groupby": "group"} | options)
+
+
+@pytest.mark.filterwarnings("ignore:The groups differ in sequencing depth", "ignore:Caution")
+def test_between_samples_few_sparse_genes_join_a_clique_by_chance():
+    n_false = n_true = 0
+    for seed in range(6):
+        rng, donor = np.random.default_rng(seed), np.arange(2400) % 8
+        values = (rng.random((2400, 600)) < 0.04).astype(float)
+        factor = rng.normal(size=(2400, 1)) * (donor < 4)[:, None]
+        values[:, :20] = np.log1p(rng.poisson(0.3 * np.exp(factor + np.zeros(20))))
+        adata = make_adata(values, donor=donor, group=donor < 4)
+        dc.tl.mine(
+            adata, "group", sample_key="donor", search="dcm", max_cliques=1, n_perms=19, max_pval=1
+        )
+        members = adata.var_names.get_indexer(dc.get.clique_genes(adata)["gene"])
+        n_false, n_true = n_false + (members >= 20).sum(), n_true + (members < 20).sum()
+    assert n_true == 120
+    assert n_false <= 0.05 * n_true

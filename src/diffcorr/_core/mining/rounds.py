@@ -85,13 +85,13 @@ def _by_permutation(
     n_jobs: int | None,
 ) -> tuple[np.ndarray, Mined]:
     model, data, n_searched = null_model(groups, design, settings, rng)
-    draws, genes, original = Permutations(model, rng, n_jobs), data.draw.genes, data.draw.sides
+    draws, original = Permutations(model, rng, n_jobs), data.draw
     cliques: list[Candidate] = []
     rounds: list[tuple[list[Candidate], np.ndarray]] = []
     while len(cliques) < settings.max_cliques:
         if cliques:
             data = data.without_factor(cliques[-1], settings)
-        candidates = round_candidates(data.draw, original, cliques, settings, rng, n_jobs)
+        candidates = round_candidates(data.draw, original.sides, cliques, settings, rng, n_jobs)
         draws.draw_for(observed := data.draw.maxima(candidates, settings))
         best = best_candidate(draws.tested(candidates, observed), settings)
         doubtful = cliques and best and best.family != DCM and not draws.is_clear(best)
@@ -101,6 +101,8 @@ def _by_permutation(
         rounds.append((candidates, observed))
         if best is None:
             break
+        if isinstance(model, SampleExchange):
+            best = model.checked(best, original)
         cliques.append(stronger_part(best, data.draw.sides, settings))
     # A later round may have made more draws, and all p-values are read off all of them.
     passed: list[Candidate] = []
@@ -113,7 +115,7 @@ def _by_permutation(
             break
         passed.append(own)
     largest, in_force = draws.largest_evidence(), draws.in_force()
-    return genes, Mined(
+    return original.genes, Mined(
         passed, rejected, "permutation", n_searched, largest, in_force, settings.among_levels
     )
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -20,12 +21,13 @@ from .random_effects import RandomEffects
 from .sample_kernels import VALUE_STEPS
 from .sample_values import SampleValues
 from .scan import View
-from .settings import Candidate, MiningSettings
+from .settings import DCM, Candidate, MiningSettings
 from .sides import HeldSide, SummedSide
 from .starts import MAX_GENES_TO_CACHE, NO_TABLE
 from .subsample import ranks_within
+from .update import member_scores, narrowed, rule_for
 
-# About so many observations of a side give the variances of the members' tests.
+# About so many observations of a side give the variances of the members' tests in a search.
 _N_HELD = 160
 
 
@@ -118,14 +120,36 @@ class SampleExchange:
         views = list(map(View, map(MatrixDifferences, matrices), judges)) if scanned else []
         return Draw(named, sides, (matrices[0], row_bounds(matrices[0])), views, judges[0], modules)
 
+    def checked(self, clique: Candidate, original: Draw) -> Candidate:
+        """A set of the paper's search, less the members that fail on all observations' variances.
+
+        In few observations, a sparse gene's variance can be far too low by chance.
+        """
+        if clique.family != DCM or original.rows is NO_TABLE:
+            return clique
+        in_group, sizes = self.labellings.design.in_group, self.forms[0].sizes
+        weights, n_obs = self.model.weights(in_group), int(np.bincount(in_group, sizes).max())
+        genes = np.searchsorted(self.labellings.genes, original.genes[clique.members])
+        sides = [
+            replace(side.take(clique.members), held=self._held(weights * own, genes, n_obs))
+            for side, own in zip(
+                cast("Sequence[SummedSide]", original.sides), (in_group, ~in_group), strict=True
+            )
+        ]
+        scores = member_scores(replace(clique, members=np.arange(len(genes))), sides, self.settings)
+        kept = rule_for(original.sides, self.settings).rejects(scores.pvals)
+        if kept.sum() < max(self.settings.min_size, len(kept) / 2):
+            return clique
+        return narrowed(clique, kept)
+
     def _differences(self, in_group: np.ndarray, passes: np.ndarray) -> list[np.ndarray]:
         """None where there are too many genes to hold them."""
         forms = self.forms if len(passes) <= MAX_GENES_TO_CACHE else []
         return [form.difference(self.model, in_group, np.flatnonzero(passes)) for form in forms]
 
-    def _held(self, shares: np.ndarray, genes: np.ndarray) -> HeldSide:
+    def _held(self, shares: np.ndarray, genes: np.ndarray, count: int = _N_HELD) -> HeldSide:
         given = self.forms[0]
-        columns = np.flatnonzero(self.ranks < np.repeat(_N_HELD * shares, given.sizes))
+        columns = np.flatnonzero(self.ranks < np.repeat(count * shares, given.sizes))
         values = np.take(given.steps, columns, axis=1)[genes]
         return HeldSide.of(values.astype(np.float32), len(columns))
 
