@@ -1,4 +1,4 @@
-"""What the first release offered. Run this file to store results in today's format."""
+"""What each release offered. Run this file to store results in today's format."""
 
 import inspect
 from contextlib import suppress
@@ -17,7 +17,11 @@ def _signature(line):
     return name, inspect.signature(eval(f"lambda {parameters[:-1]}: None"))
 
 
-SIGNATURES = dict(map(_signature, (HERE / "public_signatures.txt").read_text().splitlines()))
+RELEASES = {
+    name: dict(map(_signature, (HERE / f"signatures_{name}.txt").read_text().splitlines()))
+    for name in ("b197ffa", "bde26c1")
+}
+SIGNATURES = RELEASES["b197ffa"]
 PLOTS = [name.removeprefix("pl.") for name in SIGNATURES if name.startswith("pl.")]
 COLUMNS = {
     "cliques": (
@@ -39,6 +43,22 @@ COLUMNS = {
     ),
     "excluded": "name reason kind",
 }
+#: The second release's columns that `format_2.h5ad` does not list: a getter, its options, them.
+FURTHER_COLUMNS = [
+    (
+        "comparisons",
+        {"key": "dc_mine"},
+        "n_cliques n_draws n_group_searched n_reference_searched",
+    ),
+    ("comparisons", {"key": "by_type"}, "by"),
+    ("equality", {"key": "by_type"}, "by"),
+    ("homogeneity", {"levels": True}, "gene_set level position n_obs n_samples corr se mean"),
+    (
+        "tau_path",
+        {"paths": True},
+        "direction k obs value_a value_b tau null_median null_bound in_subset",
+    ),
+]
 
 
 def call(name, *arguments, **options):

@@ -10,9 +10,10 @@ import pandas as pd
 import pytest
 from released import (
     COLUMNS,
+    FURTHER_COLUMNS,
     HERE,
     PLOTS,
-    SIGNATURES,
+    RELEASES,
     call,
     offered,
     run_every_tool,
@@ -71,11 +72,13 @@ def test_the_check_of_calls_tells_additions_from_breaks(new, n_faults):
     assert len(list(broken_calls(old, inspect.signature(new)))) == n_faults
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_released_calls_still_fit(name):
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in RELEASES for name in RELEASES[release]]
+)
+def test_released_calls_still_fit(release, name):
     assert name in public_functions()
     function = attrgetter(name)(dc)
-    old, new = SIGNATURES[name], inspect.signature(function)
+    old, new = RELEASES[release][name], inspect.signature(function)
     improved = [argument for owner, argument in IMPROVED_DEFAULTS if owner == name]
     assert list(broken_calls(old, new, improved)) == []
     pages = [*DOCS.glob("*.md"), *DOCS.glob("methods/*.md")]
@@ -113,6 +116,12 @@ def test_released_getters_and_plots_take_their_old_defaults(fresh):
     assert "clique_1" in call("get.gene_sets", fresh)
     for plot in PLOTS:
         plotted(call(f"pl.{plot}", fresh, show=False))
+
+
+@pytest.mark.parametrize(("getter", "options", "columns"), FURTHER_COLUMNS)
+def test_released_options_of_getters_give_their_columns(complete, getter, options, columns):
+    for adata in (complete, ad.read_h5ad(HERE / "format_2.h5ad")):
+        assert set(columns.split()) <= set(getattr(dc.get, getter)(adata, **options).columns)
 
 
 def test_released_simulators_and_matching_take_their_old_defaults():
