@@ -1,4 +1,4 @@
-"""Imports point one way: the public face, ``_results``, ``_study``, ``_gene_sets``, ``_core``."""
+"""Imports point one way: the face, `_tools`, `_results`, `_study`, `_gene_sets`, `_core`."""
 
 import ast
 import subprocess
@@ -12,7 +12,8 @@ import diffcorr
 
 PACKAGE = Path(diffcorr.__file__).parent
 PUBLIC = {f"diffcorr.{name}" for name in ("pp", "tl", "get", "pl", "datasets")}
-ABOVE_RESULTS = PUBLIC | {"matplotlib", "scanpy"}
+ABOVE_TOOLS = PUBLIC | {"matplotlib", "scanpy"}
+ABOVE_RESULTS = ABOVE_TOOLS | {"diffcorr._tools"}
 ABOVE_STUDY = ABOVE_RESULTS | {"diffcorr._results"}
 ABOVE_GENE_SETS = ABOVE_STUDY | {"diffcorr._study", "anndata"}
 FORBIDDEN = {
@@ -20,6 +21,7 @@ FORBIDDEN = {
     "_gene_sets": ABOVE_GENE_SETS,
     "_study": ABOVE_STUDY,
     "_results": ABOVE_RESULTS,
+    "_tools": ABOVE_TOOLS,
     "tl": {"diffcorr.pl", "diffcorr.get", "matplotlib"},
     "get": {"diffcorr.pl", "diffcorr.tl", "matplotlib"},
     "pl": {"diffcorr.tl"},

@@ -1,8 +1,8 @@
 import numpy as np
 from scipy import stats
 
-from diffcorr._core.adjustment import benjamini_hochberg, westfall_young
-from diffcorr._core.size_matching import first_of_each, matched_sizes
+from diffcorr._core.stats.pvalues import benjamini_hochberg, westfall_young
+from diffcorr._core.stats.size_matching import first_of_each, matched_sizes
 
 
 def test_benjamini_hochberg_of_counts_equals_scipy_on_the_repeated_values():

@@ -3,7 +3,8 @@ import pytest
 from scipy import linalg, stats
 
 from diffcorr._core.nuisance import Nuisance
-from diffcorr._core.resampling import Design, permutation_pval
+from diffcorr._core.stats.design import Design
+from diffcorr._core.stats.pvalues import permutation_pval
 
 
 def design_of(group, reference):
@@ -22,25 +23,25 @@ def design_of(group, reference):
         ("0012", "0113", 8, 4),
     ],
 )
-def test_few_relabellings_are_enumerated(group, reference, one_sided, two_sided):
+def test_few_permutations_are_enumerated(group, reference, one_sided, two_sided):
     design = design_of(group, reference)
     for flag, count in ((False, one_sided), (True, two_sided)):
-        draws = design.relabellings(count - 1, np.random.default_rng(0), two_sided=flag)
+        draws = design.permutations(count - 1, np.random.default_rng(0), two_sided=flag)
         assert draws.exhaustive
         assert draws.smallest_pval == 1 / count
         labellings = {tuple(row) for row in [design.in_group, *draws.in_group]}
         assert len(labellings) == count
         assert not flag or not any(tuple(~np.array(row)) in labellings for row in labellings)
-        assert not design.relabellings(
+        assert not design.permutations(
             count - 2, np.random.default_rng(0), two_sided=flag
         ).exhaustive
 
 
-def test_random_relabellings_of_a_mixed_design_are_valid_and_uniform():
+def test_random_permutations_of_a_mixed_design_are_valid_and_uniform():
     group, reference = "000123", "01144556"
     design, rng = design_of(group, reference), np.random.default_rng(0)
     samples, observed = np.array(list(group + reference), int), np.arange(14) < 6
-    draws = np.vstack([design.relabellings(30, rng, two_sided=False).in_group for _ in range(100)])
+    draws = np.vstack([design.permutations(30, rng, two_sided=False).in_group for _ in range(100)])
     for labels in draws[:200, design.unit]:
         for sample in range(7):
             own = samples == sample
@@ -53,7 +54,7 @@ def test_random_relabellings_of_a_mixed_design_are_valid_and_uniform():
 
 def test_without_samples_group_sizes_are_kept():
     design = Design.of(Nuisance.of(np.zeros(7)), Nuisance.of(np.zeros(20)))
-    draws = design.relabellings(50, np.random.default_rng(0), two_sided=True)
+    draws = design.permutations(50, np.random.default_rng(0), two_sided=True)
     assert (draws.in_group.sum(axis=1) == 7).all()
     assert len(np.unique(draws.in_group, axis=0)) > 45
     assert not design.matched
@@ -67,7 +68,7 @@ def test_sizes_give_the_simulated_variance_of_a_difference_of_null_correlations(
     design = Design.of(*nuisances)
     np.testing.assert_allclose(design.sizes(design.in_group), [20, 20])
 
-    labelling = design.relabellings(1, rng, two_sided=True).in_group[0]
+    labelling = design.permutations(1, rng, two_sided=True).in_group[0]
     basis = linalg.null_space(design.removed.toarray().T)
     x, y = rng.normal(size=(2, 40_000, basis.shape[1])) @ basis.T
     first, second = (

@@ -3,10 +3,10 @@ import pytest
 from support import make_adata
 
 import diffcorr as dc
-from diffcorr._study.backgrounds import Background
 from diffcorr._study.selection import Selection
 from diffcorr._study.study import Study
-from diffcorr._study.subsets import subset
+from diffcorr._tools.power.backgrounds import Background
+from diffcorr._tools.power.subsets import subset
 
 
 def background_of(adata, **options):

@@ -74,14 +74,14 @@ def test_levels_relabel_their_samples_alike_even_if_one_lacks_some(adata, n_perm
     lacking = (adata.obs["type"] == "A") & (adata.obs["donor"] == 7)
     study = Study.of(adata, Selection("group", by="type", sample_key="donor", mask_obs=~lacking))
     first, second = (study.prepare(c, joint_seed=1).design for c in study.comparisons[:2])
-    fewer, every = (d.relabellings(n_perms, None, two_sided=True) for d in (first, second))
+    fewer, every = (d.permutations(n_perms, None, two_sided=True) for d in (first, second))
     np.testing.assert_array_equal(fewer.in_group, every.in_group[:, :14])
     assert every.in_group[:, ::2].std(axis=0).max() > 0.4
     np.testing.assert_array_equal(every.in_group[:, ::2], ~every.in_group[:, 1::2])
     if n_perms == 500:
         assert (fewer.smallest_pval, every.smallest_pval) == (1 / 64, 1 / 128)
     else:
-        more = second.relabellings(60, None, two_sided=True)
+        more = second.permutations(60, None, two_sided=True)
         np.testing.assert_array_equal(more.in_group[:20], every.in_group)
 
 

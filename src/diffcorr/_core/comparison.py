@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .preparation import Group, usable_in_all
-from .resampling import Design
+from .stats.design import Design
 
 
 @dataclass(frozen=True)

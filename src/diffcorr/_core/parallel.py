@@ -13,6 +13,7 @@ from itertools import islice
 from typing import Any, Generic, TypeVar
 
 import joblib
+import numpy as np
 from tqdm.auto import tqdm
 
 from .blas import single_threaded_blas
@@ -29,6 +30,11 @@ def n_threads(n_jobs: int | None) -> int:
     if n_jobs is not None and n_jobs > 0:
         return n_jobs
     return max(1, joblib.cpu_count() + 1 + (n_jobs or -1))
+
+
+def child_seeds(rng: np.random.Generator, count: int) -> list[int]:
+    """One seed for each task, so that results do not depend on where or when tasks run."""
+    return [int(seed) for seed in rng.integers(2**63, size=count)]
 
 
 def run_tasks(

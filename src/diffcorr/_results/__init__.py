@@ -1,1 +1,1 @@
-"""AnnData out and back: storing, formats, and the tables of each method."""
+"""AnnData out and back: storing, formats and reading."""

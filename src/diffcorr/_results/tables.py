@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.adjustment import benjamini_hochberg
+from .._core.stats.pvalues import benjamini_hochberg
 from .._messages import UnknownNameError, unknown
 from .._study.annotations import find_level, label_text
 from .._study.comparisons import Comparison
@@ -54,7 +54,7 @@ def common_tables(
     """``excluded``, and ``comparisons`` with any further ``counts`` for each of ``visits``."""
     parts = []
     for number, visit in enumerate(visits):
-        comparison, outcome, draws = visit.comparison, visit.outcome, visit.outcome.relabellings
+        comparison, outcome, draws = visit.comparison, visit.outcome, visit.outcome.permutations
         samples = comparison.rows if study.samples is None else study.samples[comparison.rows]
         row = {
             "n_group": len(comparison.group_rows),

@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._core.nuisance import Nuisance
 from .._core.preparation import MIN_OBS
-from .._core.resampling import Design, JointDraws
-from .._core.size_matching import first_of_each, matched_sizes
+from .._core.stats.design import Design, JointDraws
+from .._core.stats.size_matching import first_of_each, matched_sizes
 from .annotations import name_keys
 from .comparisons import Comparison
 

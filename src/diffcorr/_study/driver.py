@@ -9,13 +9,13 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from .._core.parallel import sole_progress_bar
+from .._core.parallel import child_seeds, sole_progress_bar
 from .._core.preparation import MIN_OBS
-from .._core.resampling import Design, Relabellings, child_seeds
+from .._core.stats.design import Design, Permutations
 from .._messages import counted, logger, some, warn
 from .comparisons import Comparison, UntestableError
 from .designs import with_matched_sizes
-from .pitfalls import warn_of_few_relabellings, warn_of_pitfalls
+from .pitfalls import warn_of_few_permutations, warn_of_pitfalls
 from .prepared import Prepared
 from .study import Study
 
@@ -32,7 +32,7 @@ class Outcome(Generic[Value]):
     status: str
     #: Whether the status is logged as a warning, since it explains an empty result.
     empty: bool = False
-    relabellings: Relabellings | None = None
+    permutations: Permutations | None = None
     calibration: str = "none"
 
 
@@ -108,8 +108,8 @@ def walk(
     outcomes = [(v.comparison, v.outcome) for v in visits if v.comparison not in skipped]
     if len(large) > 1 and all(outcome.empty for _, outcome in outcomes):
         logger.warning("Nothing was found; dc.get.comparisons(adata) says why for each comparison.")
-    warn_of_few_relabellings(
-        {c: o.relabellings for c, o in outcomes if o.relabellings is not None}, level
+    warn_of_few_permutations(
+        {c: o.permutations for c, o in outcomes if o.permutations is not None}, level
     )
     return visits
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.counts.depth import DepthGap, look_unlogged
 from .._core.matrix import Matrix
-from .._core.resampling import Relabellings
+from .._core.stats.design import Permutations
 from .._messages import counted, warn
 from .comparisons import Comparison
 from .gene_names import warn_of_numbered_genes
@@ -113,22 +113,22 @@ def warn_of_unequal_samples(samples: np.ndarray, comparisons: Sequence[Compariso
             return
 
 
-def warn_of_few_relabellings(draws: Mapping[Comparison, Relabellings], level: float) -> None:
+def warn_of_few_permutations(draws: Mapping[Comparison, Permutations], level: float) -> None:
     """Warn, once, of the comparisons in which no permutation p-value can reach ``level``."""
     coarse = [comparison for comparison, own in draws.items() if own.smallest_pval > level]
     if not coarse:
         return
-    comparison, relabellings = coarse[0], draws[coarse[0]]
-    if relabellings.exhaustive or 1 / (1 + len(relabellings)) <= level:
-        n_labellings = round(1 / relabellings.smallest_pval)
+    comparison, permutations = coarse[0], draws[coarse[0]]
+    if permutations.exhaustive or 1 / (1 + len(permutations)) <= level:
+        n_labellings = round(1 / permutations.smallest_pval)
         cause = f"The samples allow only {counted(n_labellings, 'distinct labelling')}"
         remedy = "More samples are needed."
     else:
-        cause, remedy = f"There are only {len(relabellings)} draws", "Raise `n_perms`."
+        cause, remedy = f"There are only {len(permutations)} draws", "Raise `n_perms`."
     others = f" The same holds in {counted(len(coarse) - 1, 'other comparison')}." * (
         len(coarse) > 1
     )
     warn(
         f"{cause} for {comparison}, so the smallest possible p-value is "
-        f"{relabellings.smallest_pval:.3g} and nothing can reach {level:g}. {remedy}{others}"
+        f"{permutations.smallest_pval:.3g} and nothing can reach {level:g}. {remedy}{others}"
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.comparison import TwoGroups
 from .._core.preparation import Group, usable_in_all
-from .._core.resampling import Design
+from .._core.stats.design import Design
 from .comparisons import Comparison
 
 

@@ -11,7 +11,7 @@ from .._docs import shared_docs
 from .._gene_sets.pairs import pair_names
 from .._messages import unknown
 from .._results.reading import Result, load
-from .._results.tau_path import best_pair
+from .._tools.tau.best_pair import best_pair
 
 
 @shared_docs
@@ -93,7 +93,7 @@ def _rows_of(table: pd.DataFrame, pair: Sequence[str]) -> pd.DataFrame:
 
 def _solve_again(adata: AnnData, result: Result, row: pd.Series) -> pd.DataFrame:
     # Imported here, so that reading a table does not load Numba.
-    from .._study.tau.study import TauOptions, tau_study
+    from .._tools.tau.study import TauOptions, tau_study
 
     options = TauOptions(**{field.name: result.option(field.name) for field in fields(TauOptions)})
     names = pair_names((row["gene_a"], row["gene_b"]))

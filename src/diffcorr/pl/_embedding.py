@@ -11,9 +11,9 @@ from .._docs import shared_docs
 from .._messages import UnknownNameError, some, unknown
 from .._results.known_sets import source_of_sets, stored_sets
 from .._results.reading import Result
-from .._results.scores import score_column
 from .._study.selection import Label
 from .._study.study import Study
+from .._tools.score import score_column
 from ._labels import set_label, within
 from ._stored import pick, stored_sides
 from ._style import DIVERGING, NEUTRAL, SMALL, colour_bar, dot, finish, page, styled, two_places

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from .. import get
 from .._docs import shared_docs
 from .._results.reading import load
-from .._results.tau_path import best_pair
+from .._tools.tau.best_pair import best_pair
 from ._style import (
     BOTH,
     FAINT,

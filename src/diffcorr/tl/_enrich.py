@@ -8,10 +8,10 @@ from .._docs import shared_docs
 from .._gene_sets.forms import GeneSets, named_sets
 from .._gene_sets.matching import matched_sets
 from .._messages import counted, logger
-from .._results.enrichment import enrichment_of, enrichment_table, searched_genes
 from .._results.known_sets import stored_sets
 from .._results.reading import load
 from .._results.storage import attach, check_destination
+from .._tools.enrich import enrichment_of, enrichment_table, searched_genes
 
 
 @shared_docs

@@ -10,11 +10,28 @@ from anndata import AnnData
 from .._arguments import Seed, generator
 from .._core.mining.rounds import mine_cliques
 from .._core.mining.settings import MiningSettings
-from .._core.resampling import child_seeds
+from .._core.parallel import child_seeds
 from .._docs import shared_docs
 from .._messages import counted, logger
-from .._results.cautions import diagnosed, of_candidates
-from .._results.cliques import (
+from .._results.storage import check_destination, name_in, store
+from .._study.accessors import AnyMask, Use, takes_accessors
+from .._study.annotations import Mask
+from .._study.comparisons import Comparison
+from .._study.driver import Outcome, families, tested, walk
+from .._study.prepared import Prepared
+from .._study.selection import Correlation, Covariates, Groups, Selection
+from .._study.study import Study
+from .._tools.mine.cautions import diagnosed, of_candidates
+from .._tools.mine.mixtures import warn_of_mixtures
+from .._tools.mine.options import (
+    check_genes,
+    check_settings,
+    settings_for,
+    start_mask,
+    stored_options,
+)
+from .._tools.mine.residual_layer import residual_layer
+from .._tools.mine.tables import (
     MinedComparison,
     clique_tables,
     findings,
@@ -25,23 +42,6 @@ from .._results.cliques import (
     over_levels,
     search_tables,
 )
-from .._results.residual_layer import residual_layer
-from .._results.storage import check_destination, name_in, store
-from .._study.accessors import AnyMask, Use, takes_accessors
-from .._study.annotations import Mask
-from .._study.comparisons import Comparison
-from .._study.driver import Outcome, families, tested, walk
-from .._study.mining_options import (
-    check_genes,
-    check_settings,
-    settings_for,
-    start_mask,
-    stored_options,
-)
-from .._study.mixtures import warn_of_mixtures
-from .._study.prepared import Prepared
-from .._study.selection import Correlation, Covariates, Groups, Selection
-from .._study.study import Study
 
 _TOP_GENES_OF_COUNTS = 2000
 
@@ -262,4 +262,4 @@ def _mine_comparison(
     value = MinedComparison(
         mined, prepared.genes, findings(study, prepared, mined), of_candidates(prepared, mined)
     )
-    return Outcome(value, status, not mined.cliques, mined.relabellings, mined.calibration)
+    return Outcome(value, status, not mined.cliques, mined.permutations, mined.calibration)

@@ -16,19 +16,19 @@ from .._core.parallel import sole_progress_bar
 from .._docs import shared_docs
 from .._messages import warn
 from .._results.last_mine import inherited
-from .._results.power import Designs, power_table, summary
 from .._results.reading import load, stored_keys
 from .._results.storage import check_destination, store
 from .._results.tables import common_tables
 from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask
-from .._study.backgrounds import Background
 from .._study.driver import Outcome, tested, walk
-from .._study.plantings import power_curves
 from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Selection
 from .._study.study import Study
-from .._study.subsets import subset
+from .._tools.power.backgrounds import Background
+from .._tools.power.plantings import power_curves
+from .._tools.power.subsets import subset
+from .._tools.power.tables import Designs, power_table, summary
 from ._mine import _TOP_GENES_OF_COUNTS, mine
 
 _EFFECTS = (0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7)
@@ -191,9 +191,9 @@ def _measure(
                 background, plan.effects, plan.size, plan.n_runs, settings, rng, bar.update
             )
             designs.append((part, curves))
-    draws = designs[-1][1].relabellings
+    draws = designs[-1][1].permutations
     calibration = "split" if draws is None else "permutation"
-    return Outcome(designs, summary(study, designs), relabellings=draws, calibration=calibration)
+    return Outcome(designs, summary(study, designs), permutations=draws, calibration=calibration)
 
 
 def _inherited(adata: AnnData, given: Selection) -> Selection:

@@ -12,23 +12,23 @@ from anndata import AnnData
 from .._arguments import Seed, check_integer, generator
 from .._core.cliques.pooled_test import pooled_test
 from .._core.cliques.sample_test import sample_tests
-from .._core.resampling import MAX_PERMS
+from .._core.stats.design import MAX_PERMS
 from .._docs import shared_docs
 from .._gene_sets.matching import matched_sets
 from .._messages import counted, logger
 from .._results.known_sets import KnownSet, located, stored_sets, usable_members
 from .._results.reading import load
-from .._results.replication import Replica, directions, log_replication, replication_table
 from .._results.storage import attach, check_destination
 from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask
 from .._study.comparisons import Comparison
 from .._study.driver import Outcome, tested, walk
-from .._study.overlap import warn_of_overlap
 from .._study.prepared import Prepared
-from .._study.second_study import counterpart, counterparts, design_for
 from .._study.selection import Correlation, Covariates, Groups, Label
 from .._study.study import Study
+from .._tools.replicate.overlap import warn_of_overlap
+from .._tools.replicate.second_study import counterpart, counterparts, design_for
+from .._tools.replicate.tables import Replica, directions, log_replication, replication_table
 
 
 @takes_accessors
@@ -180,7 +180,7 @@ def _test_cliques(
     data, tasks = prepared.filtered(), [(own, signs[name]) for name, own in members.items()]
     draws = None
     if tasks and data.design.random_effects:
-        draws = replace(data.design, joint=None).relabellings(n_perms, rng, two_sided=False)
+        draws = replace(data.design, joint=None).permutations(n_perms, rng, two_sided=False)
         estimates = sample_tests(data, tasks, draws)
     else:
         estimates = [pooled_test(data, *task) for task in tasks]
@@ -188,4 +188,4 @@ def _test_cliques(
         replicas[name] = Replica(
             len(own), estimate, np.nan if draws is None else draws.smallest_pval
         )
-    return Outcome(replicas, f"tested {counted(len(tasks), 'clique')}", relabellings=draws)
+    return Outcome(replicas, f"tested {counted(len(tasks), 'clique')}", permutations=draws)

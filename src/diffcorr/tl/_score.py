@@ -10,9 +10,9 @@ from .._docs import shared_docs
 from .._gene_sets.forms import GeneSets
 from .._messages import counted, logger, some
 from .._results.known_sets import KnownSet, chosen_sets, source_of_sets
-from .._results.scores import activity_scores, coupling_scores, neighbour_graph, score_columns
 from .._results.storage import check_destination, store_scores
 from .._study.study import Study
+from .._tools.score import activity_scores, coupling_scores, neighbour_graph, score_columns
 
 
 @shared_docs

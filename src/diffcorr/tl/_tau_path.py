@@ -10,7 +10,7 @@ from anndata import AnnData
 from scipy import stats
 
 from .._arguments import Seed, check_integer, check_probability, generator
-from .._core.resampling import child_seeds
+from .._core.parallel import child_seeds
 from .._core.tau.null import OVERALL
 from .._core.tau.pairs import findings_of, subset_sizes
 from .._core.tau.screen import screen
@@ -18,14 +18,14 @@ from .._docs import shared_docs
 from .._gene_sets.pairs import Pairs, pair_names
 from .._messages import counted, logger, warn
 from .._results.storage import check_destination, store
-from .._results.tau_path import best_pair
 from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask
 from .._study.exclusions import Exclusions
 from .._study.gene_names import warn_of_numbered_genes
 from .._study.selection import Covariates, Selection
-from .._study.tau.pitfalls import warn_of_depth
-from .._study.tau.study import TauOptions, TauStudy, tau_study
+from .._tools.tau.best_pair import best_pair
+from .._tools.tau.pitfalls import warn_of_depth
+from .._tools.tau.study import TauOptions, TauStudy, tau_study
 
 
 @takes_accessors

@@ -20,12 +20,11 @@ from .._core.equality.sets import (
     compare_sets,
     describe,
 )
-from .._core.resampling import MAX_PERMS
+from .._core.stats.design import MAX_PERMS
 from .._docs import shared_docs
 from .._gene_sets.forms import GeneSets, named_sets
 from .._gene_sets.matching import MatchedSets, matched_sets
 from .._messages import significant, some, warn
-from .._results.equality import TestedSets, equality_tables
 from .._results.last_mine import inherited, log_if_mined
 from .._results.storage import check_destination, store
 from .._results.tables import common_tables
@@ -35,6 +34,7 @@ from .._study.driver import Outcome, tested, walk
 from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Selection
 from .._study.study import Study
+from .._tools.equality import TestedSets, equality_tables
 
 
 @takes_accessors
@@ -220,8 +220,8 @@ def _test_sets(
     status += f"; the smallest p-value is {pvals.min():.2g}"
     dependent = independent and not are_independent(data, results)
     value = TestedSets(members, prepared.names[prepared.usable], results, dependent)
-    relabellings = None if independent else draws.relabellings
-    return Outcome(value, status, relabellings=relabellings, calibration=settings.null)
+    permutations = None if independent else draws.permutations
+    return Outcome(value, status, permutations=permutations, calibration=settings.null)
 
 
 def _settings(statistics: Any, null: str, threshold: Any, weight: int) -> EqualitySettings:

@@ -11,7 +11,7 @@ from .._arguments import Seed, check_integer, generator
 from .._core.equality.draws import resampled
 from .._core.equality.genes import compare_genes
 from .._core.equality.products import Source
-from .._core.resampling import MAX_PERMS
+from .._core.stats.design import MAX_PERMS
 from .._docs import shared_docs
 from .._messages import counted, significant
 from .._results.storage import check_destination, store
@@ -22,7 +22,7 @@ from .._study.driver import Outcome, tested, walk
 from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Selection
 from .._study.study import Study
-from .._study.tested_genes import chosen_genes
+from .._tools.tested_genes import chosen_genes
 
 _MAX_GENES_TIMES_PERMS = 10**8
 _COLUMNS = {
@@ -67,8 +67,8 @@ def test_genes(
 
     .. math:: T_i = \frac{1}{p - 1} \sum_{j \ne i} z_{ij}^2,
 
-    with :math:`z` as in :func:`test_pairs`. Its logarithm is standardised over relabellings, and
-    ranked among the values of all tested genes in all relabellings. See :doc:`/methods/pairs`.
+    with :math:`z` as in :func:`test_pairs`. Its logarithm is standardised over permutations, and
+    ranked among the values of all tested genes in all permutations. See :doc:`/methods/pairs`.
 
     Parameters
     ----------
@@ -159,4 +159,4 @@ def _test_comparison(
     }
     status = significant(int((adjusted <= 0.05).sum()), len(pval), "gene")
     value = {name: values[order] for name, values in columns.items()}
-    return Outcome(value, status, relabellings=draws.relabellings, calibration="permutation")
+    return Outcome(value, status, permutations=draws.permutations, calibration="permutation")

@@ -12,23 +12,23 @@ from .._arguments import Seed, check_integer, generator
 from .._core.equality.draws import resampled
 from .._core.equality.sets import EqualitySettings, compare_sets
 from .._core.homogeneity.sets import MAX_LEVELS, compare_levels
-from .._core.resampling import MAX_PERMS
+from .._core.stats.design import MAX_PERMS
 from .._docs import shared_docs
 from .._gene_sets.forms import GeneSets, named_sets
 from .._gene_sets.matching import MatchedSets, matched_sets
 from .._messages import counted, significant
-from .._results.homogeneity import ProfiledSets, homogeneity_tables
 from .._results.last_mine import inherited, log_if_mined
 from .._results.storage import check_destination, store
 from .._results.tables import common_tables
 from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask
 from .._study.driver import Outcome, tested, walk
-from .._study.gradients import Gradient, gradient_study, is_numeric
-from .._study.level_designs import level_design
 from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Selection
 from .._study.study import Study
+from .._tools.homogeneity.designs import level_design
+from .._tools.homogeneity.gradients import Gradient, gradient_study, is_numeric
+from .._tools.homogeneity.tables import ProfiledSets, homogeneity_tables
 
 
 @takes_accessors
@@ -189,7 +189,7 @@ def _test_sets(
         data = study.prepare(gradient.pairs[0], genes).filtered()
         settings = EqualitySettings(["squares"], "fitted", 0.0, 0)
         squares = compare_sets(data, listed, resampled(data, n_perms, rng), settings, study.n_jobs)
-    results, relabellings = compare_levels(
+    results, permutations = compare_levels(
         [level.take(genes=prepared.usable) for level in prepared.groups],
         design,
         gradient.positions,
@@ -208,4 +208,4 @@ def _test_sets(
     status = significant(n_changed, len(results), "gene set")
     status += f", and {counted(n_trends, 'trend')}" * gradient.ordered
     value = ProfiledSets(gradient, {name: genes[own] for name, own in members.items()}, results)
-    return Outcome(value, status, relabellings=relabellings, calibration="fitted")
+    return Outcome(value, status, permutations=permutations, calibration="fitted")

@@ -13,11 +13,10 @@ from .._core.equality.draws import observed_only, resampled
 from .._core.equality.pairs import compare_pairs, correlations_of, default_perms
 from .._core.equality.products import Source
 from .._core.equality.tiles import listed, touching
-from .._core.resampling import MAX_PERMS
+from .._core.stats.design import MAX_PERMS
 from .._docs import shared_docs
 from .._gene_sets.pairs import Pairs, pair_names
 from .._messages import significant, warn
-from .._results.pairs import TestedPairs, pair_table
 from .._results.storage import check_destination, store
 from .._results.tables import common_tables
 from .._study.accessors import AnyMask, Use, takes_accessors
@@ -26,7 +25,8 @@ from .._study.driver import Outcome, tested, walk
 from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Selection
 from .._study.study import Study
-from .._study.tested_genes import chosen_genes, count_pairs
+from .._tools.pairs import TestedPairs, pair_table
+from .._tools.tested_genes import chosen_genes, count_pairs
 
 _MAX_TOP = 10**7
 
@@ -73,8 +73,8 @@ def test_pairs(
 
     with :math:`\psi` as in :func:`test_equality`: 0 unless the groups are matched one to one. It is
     far from standard normal on sparse or heavy-tailed data and with donors. So by default it is
-    divided by its root mean square over relabellings, and ranked among the values of all pairs in
-    all relabellings. See :doc:`/methods/pairs`.
+    divided by its root mean square over permutations, and ranked among the values of all pairs in
+    all permutations. See :doc:`/methods/pairs`.
 
     Parameters
     ----------
@@ -196,7 +196,7 @@ def _test_comparison(
     return Outcome(
         TestedPairs(top, names, sizes, ignores_samples),
         significant(top.n_significant, n_pairs, "pair"),
-        relabellings=draws.relabellings if pooled else None,
+        permutations=draws.permutations if pooled else None,
         calibration=test,
     )
 

@@ -6,7 +6,7 @@ from diffcorr._core.mining.exchange import Exchange
 from diffcorr._core.mining.labellings import Labellings
 from diffcorr._core.nuisance import Nuisance
 from diffcorr._core.preparation import prepare
-from diffcorr._core.resampling import Design
+from diffcorr._core.stats.design import Design
 
 
 @pytest.mark.parametrize("sizes", [(30, 200), (200, 30), (60, 60)], ids=str)

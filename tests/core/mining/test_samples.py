@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from diffcorr._core.mining.judges import SampleJudge
-from diffcorr._core.mining.random_effects import RandomEffects
 from diffcorr._core.mining.sample_values import SampleValues
-from diffcorr._core.resampling import Design
+from diffcorr._core.stats.design import Design
+from diffcorr._core.stats.sample_model import SampleModel
 
 
 def design(samples, sides, sizes):
@@ -26,7 +26,7 @@ def test_paired_z_is_dersimonian_and_lairds():
     q = np.sum((y - np.average(y, weights=1 / v)) ** 2 / v)
     weights = 1 / (v + (q - 5) / (np.sum(1 / v) - np.sum(v**-2) / np.sum(1 / v)))
     assert q > 5
-    z = RandomEffects.of(paired).z(values[None], variances[None], paired.in_group)
+    z = SampleModel.of(paired).z(values[None], variances[None], paired.in_group)
     assert z[0] == pytest.approx(weights @ y / np.sqrt(weights.sum()))
 
 
@@ -34,7 +34,7 @@ def test_paired_z_is_dersimonian_and_lairds():
 def test_the_difference_is_the_weighted_mean_of_the_units_correlations(kept):
     sizes, rng = [20, 30, 25, 25, 40, 15, 2], np.random.default_rng(0)
     mixed = design([0, 0, 1, 1, 2, 3, 4], [0, 1, 0, 1, 0, 1, 1], sizes)
-    model, (parts, data) = RandomEffects.of(mixed), units(rng, sizes, np.linspace(0, 0.5, 7), 40)
+    model, (parts, data) = SampleModel.of(mixed), units(rng, sizes, np.linspace(0, 0.5, 7), 40)
     in_group, genes = np.array([0, 1, 1, 0, 0, 1, 1], bool), np.delete(np.arange(40), [0, 7, 20])
     weights = np.where(in_group, 1, -1) * model.weights(in_group)
     assert (weights[in_group].sum(), weights.sum(), weights[6]) == pytest.approx((1, 0, 0))
@@ -45,7 +45,7 @@ def test_the_difference_is_the_weighted_mean_of_the_units_correlations(kept):
 
 def scores(sizes, rhos, n_group, n_genes=10):
     nested = design(np.arange(len(sizes)), np.arange(len(sizes)) >= n_group, sizes)
-    model, genes, rng = RandomEffects.of(nested), np.arange(n_genes), np.random.default_rng(0)
+    model, genes, rng = SampleModel.of(nested), np.arange(n_genes), np.random.default_rng(0)
     judges = (
         SampleJudge(units(rng, sizes, rhos, n_genes)[1], model, nested.in_group, genes)
         for _ in range(150)
@@ -70,7 +70,7 @@ def test_one_large_odd_sample_neither_makes_nor_hides_a_difference():
 def test_an_updated_difference_is_that_of_the_changed_values():
     sizes, rng = [20, 30, 25, 25], np.random.default_rng(0)
     nested = design(np.arange(4), [0, 0, 1, 1], sizes)
-    model, (_, data) = RandomEffects.of(nested), units(rng, sizes, [0.1, 0.2, 0.5, 0.6], 30)
+    model, (_, data) = SampleModel.of(nested), units(rng, sizes, [0.1, 0.2, 0.5, 0.6], 30)
     genes, changed, new = np.arange(2, 30), np.array([0, 5, 6]), data.copy()
     matrix = data.difference(model, nested.in_group, genes)
     new.set_genes(genes[changed], data.like(rng.normal(size=(3, 100))))

@@ -11,7 +11,7 @@ from diffcorr._core.mining.subsample import subsample
 from diffcorr._core.mining.summary import summarise
 from diffcorr._core.nuisance import Nuisance
 from diffcorr._core.preparation import prepare
-from diffcorr._core.resampling import Design
+from diffcorr._core.stats.design import Design
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from scipy import special
 
 from ..comparison import TwoGroups
 from ..preparation import Group
-from ..resampling import Design
+from ..stats.design import Design
 from .coupling import coupling
 from .estimate import Estimate, reach, satterthwaite
 from .jackknife import left_out

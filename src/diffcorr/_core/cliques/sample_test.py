@@ -17,7 +17,8 @@ import numpy as np
 
 from ..comparison import TwoGroups
 from ..preparation import MIN_OBS
-from ..resampling import Design, Relabellings, permutation_pval
+from ..stats.design import Design, Permutations
+from ..stats.pvalues import permutation_pval
 from .coupling import mean_correlation, standardised
 from .estimate import Estimate, reach, satterthwaite
 from .jackknife import left_out
@@ -29,7 +30,7 @@ _VALUES_AT_ONCE = 2**20
 def sample_tests(
     data: TwoGroups,
     sets: Sequence[tuple[Members, int]],
-    relabellings: Relabellings,
+    permutations: Permutations,
 ) -> list[Estimate]:
     """For each set with its sign: test whether the sign times the difference is positive."""
     design = data.design
@@ -40,7 +41,7 @@ def sample_tests(
             values = group.take(np.flatnonzero(units == unit)).load(np.float64)
             found[:, :, unit] = [_unbiased(members.of(values)) for members, _ in sets]
     return [
-        _estimate(np.nan_to_num(corr), _weights(corr, se, design), design, relabellings, sign)
+        _estimate(np.nan_to_num(corr), _weights(corr, se, design), design, permutations, sign)
         for (corr, se), (_, sign) in zip(found, sets, strict=True)
     ]
 
@@ -73,14 +74,14 @@ def _weights(corr: np.ndarray, se: np.ndarray, design: Design) -> np.ndarray:
 
 
 def _estimate(
-    corr: np.ndarray, weights: np.ndarray, design: Design, relabellings: Relabellings, sign: int
+    corr: np.ndarray, weights: np.ndarray, design: Design, permutations: Permutations, sign: int
 ) -> Estimate:
     observed = design.in_group
     means, errors = _compared(corr, weights, observed[None])
     (first, second), variance = means[:, 0], _variance(errors, design)[0]
     if not variance > 0:
         return Estimate(first, second)
-    labellings = np.vstack([observed, relabellings.in_group])
+    labellings = np.vstack([observed, permutations.in_group])
     parts = np.array_split(labellings, 1 + labellings.size // _VALUES_AT_ONCE)
     statistics = np.vstack([_statistics(sign * corr, weights, design, part) for part in parts])
     pval = permutation_pval(statistics[0], statistics[1:]).max()

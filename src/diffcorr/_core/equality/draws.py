@@ -1,4 +1,4 @@
-"""Relabellings as a matrix, so that one product gives every draw's sums."""
+"""Permutations as a matrix, so that one product gives every draw's sums."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from math import exp, lgamma, log, log2
 import numpy as np
 
 from ..comparison import TwoGroups
-from ..resampling import Design, Relabellings
+from ..stats.design import Design, Permutations
 
 # A draw costs as much as it has units. Past this many, unpaired units move in random blocks.
 _MAX_UNITS = 512
@@ -21,7 +21,7 @@ _PRIOR_UNITS = 5
 
 @dataclass(frozen=True)
 class Draws:
-    """The observed labelling, as draw 0, and its relabellings.
+    """The observed labelling, as draw 0, and its permutations.
 
     A sum over the group in draw ``b`` is the observed sum plus ``Σ_u moves[u, b] · sum_u``, and the
     reference loses as much. The group's units come first. In a matched design a unit is a sample,
@@ -37,7 +37,7 @@ class Draws:
     counts: np.ndarray
     #: The inverse variance of an unpaired difference of Fisher transforms, in each draw.
     precision: np.ndarray
-    relabellings: Relabellings
+    permutations: Permutations
     #: One over the number of distinct labellings: no p-value below it has a meaning.
     least_pval: float
 
@@ -47,7 +47,7 @@ class Draws:
     @property
     def least_pooled_pval(self) -> float:
         """Pooling many tests refines p-values, unless the draws are too few to reach 0.05."""
-        smallest = self.relabellings.smallest_pval
+        smallest = self.permutations.smallest_pval
         return smallest if smallest > 0.05 else 0.0
 
     @property
@@ -69,7 +69,7 @@ def observed_only(data: TwoGroups) -> Draws:
     if not design.matched:
         side = (~design.in_group[design.unit]).astype(int)
         design = replace(design, unit=side, in_group=np.array([True, False]))
-    none = Relabellings(np.empty((0, len(design.in_group)), bool), exhaustive=False)
+    none = Permutations(np.empty((0, len(design.in_group)), bool), exhaustive=False)
     draws = _draws(data, design, none)
     return replace(draws, moves=draws.moves[:0]) if design.matched else draws
 
@@ -78,9 +78,9 @@ def resampled(data: TwoGroups, n_perms: int, rng: np.random.Generator) -> Draws:
     """The observed labelling and ``n_perms`` others, or all others where there are no more."""
     design = data.design
     if len(design.unpaired) <= _MAX_UNITS:
-        return _draws(data, design, design.relabellings(n_perms, rng, two_sided=True))
+        return _draws(data, design, design.permutations(n_perms, rng, two_sided=True))
     design, moving = _in_blocks(design, rng)
-    drawn = design.take(np.flatnonzero(moving[design.unit])).relabellings(
+    drawn = design.take(np.flatnonzero(moving[design.unit])).permutations(
         n_perms, rng, two_sided=False
     )
     in_group = np.tile(design.in_group, (len(drawn), 1))
@@ -117,8 +117,8 @@ def _in_blocks(design: Design, rng: np.random.Generator) -> tuple[Design, np.nda
     return merged, ~np.isin(kept, left_over)
 
 
-def _draws(data: TwoGroups, design: Design, relabellings: Relabellings) -> Draws:
-    labellings = np.vstack([design.in_group, relabellings.in_group])
+def _draws(data: TwoGroups, design: Design, permutations: Permutations) -> Draws:
+    labellings = np.vstack([design.in_group, permutations.in_group])
     change = labellings.astype(np.int8) - design.in_group
     n_group, n_obs = data.group.n_obs, len(design.unit)
     if design.matched:
@@ -132,8 +132,8 @@ def _draws(data: TwoGroups, design: Design, relabellings: Relabellings) -> Draws
         )
     counts = n_group + change @ np.bincount(design.unit)
     sizes = np.array([[data.group.n, data.reference.n]])
-    if len(relabellings):
-        sizes = np.vstack([sizes, design.sizes(relabellings.in_group)])
+    if len(permutations):
+        sizes = np.vstack([sizes, design.sizes(permutations.in_group)])
     precision = 1 / (1 / (sizes - 3)).sum(axis=1)
     return Draws(
         units=(number[design.unit[:n_group]], number[design.unit[n_group:]]),
@@ -141,7 +141,7 @@ def _draws(data: TwoGroups, design: Design, relabellings: Relabellings) -> Draws
         moves=np.ascontiguousarray(change[:, order].T, np.float32),
         counts=np.array([counts, n_obs - counts], np.float32),
         precision=precision.astype(np.float32),
-        relabellings=relabellings,
+        permutations=permutations,
         least_pval=_least_pval(data.design),
     )
 

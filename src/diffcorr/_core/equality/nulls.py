@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special, stats
 
-from ..resampling import TIE, permutation_pval
+from ..stats.pvalues import TIE, permutation_pval
 from .threshold import exceedance_moments
 
 _LEAST_DRAWS_TO_FIT = 50

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..adjustment import benjamini_hochberg
 from ..comparison import TwoGroups
+from ..stats.pvalues import benjamini_hochberg
 from .differences import observed_differences, squared_differences
 from .draws import observed_only
 from .products import Products, Source

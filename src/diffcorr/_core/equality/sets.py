@@ -174,7 +174,7 @@ def _result(
     observed = [float(by_name[name][0]) for name in settings.statistics]
     if settings.threshold is None and len(draws) > 1:
         by_name["exceedance"] = _at_own_thresholds(totals, thresholds, bound, n_pairs)
-    counted = settings.null == "permutation" or draws.relabellings.exhaustive
+    counted = settings.null == "permutation" or draws.permutations.exhaustive
     chosen = np.array([by_name[name] for name in settings.statistics]).T
     fitted = nulls.fitted_pval(chosen) if settings.null == "fitted" and not counted else np.empty(0)
     pvals = []
@@ -193,5 +193,5 @@ def _result(
     strength = chosen[0, 0]
     if len(draws) > 1:
         strength = np.max((chosen[0] - chosen[1:].mean(axis=0)) / (chosen[1:].std(axis=0) + 1e-9))
-    scores = _standardised(chosen.T).max(axis=0) if draws.relabellings.exhaustive else None
+    scores = _standardised(chosen.T).max(axis=0) if draws.permutations.exhaustive else None
     return SetResult(description, threshold, index, observed, pvals, combined, strength, scores)

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..equality.tiles import within
 from ..math_kernels import MAX_CORRELATION
-from ..sample_sizes import unit_grams
+from ..stats.sample_sizes import unit_grams
 from .design import LONE, LevelDesign
 from .kernels import agreements
 from .profiles import Profile

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..sample_sizes import LEAST_SIZE, unit_grams
+from ..stats.sample_sizes import LEAST_SIZE, unit_grams
 from .design import LevelDesign
 
 _VALUES_AT_ONCE = 2**21

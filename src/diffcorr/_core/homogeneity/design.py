@@ -1,4 +1,4 @@
-"""Which relabellings of many levels a design allows."""
+"""Which permutations of many levels a design allows."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse, special
 
 from ..nuisance import Nuisance
-from ..resampling import Relabellings
+from ..stats.design import Permutations
 
 # A pooled draw costs as much as it has units. Past this many, lone units move in random blocks.
 _MAX_UNITS = 512
@@ -73,7 +73,7 @@ class LevelDesign:
         pvals = np.exp(np.array([renamings, min(renamings, np.log(2))]) - self._log_count)
         return tuple(np.clip(pvals, 1e-300, 1))
 
-    def labellings(self, n_perms: int, rng: np.random.Generator) -> tuple[np.ndarray, Relabellings]:
+    def labellings(self, n_perms: int, rng: np.random.Generator) -> tuple[np.ndarray, Permutations]:
         """Draws × units: the observed levels, then ``n_perms`` others, or all if no more exist."""
         exhaustive = self._log_count <= np.log(n_perms + 1.5)
         if exhaustive:
@@ -87,7 +87,7 @@ class LevelDesign:
                 drawn[:, units] = rng.permuted(drawn[:, units], axis=1)
         first = np.unique(self.level, return_index=True)[1]
         renamed = (drawn == drawn[:, first[self.level]]).all(axis=1)
-        described = Relabellings(drawn == 0, bool(exhaustive), int(renamed.sum()))
+        described = Permutations(drawn == 0, bool(exhaustive), int(renamed.sum()))
         return np.vstack([self.level.astype(np.int8), drawn]), described
 
     def in_blocks(self, rng: np.random.Generator) -> LevelDesign:

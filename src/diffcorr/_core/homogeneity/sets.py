@@ -13,7 +13,7 @@ from ..equality import nulls
 from ..equality.alignment import Alignment
 from ..parallel import run_tasks
 from ..preparation import MIN_OBS, Group
-from ..resampling import Design, Relabellings
+from ..stats.design import Design, Permutations
 from .by_sample import BySample
 from .design import LevelDesign
 from .pooled import Pooled
@@ -57,14 +57,14 @@ def compare_levels(
     n_perms: int,
     rng: np.random.Generator,
     n_jobs: int | None,
-) -> tuple[list[SetHomogeneity], Relabellings]:
+) -> tuple[list[SetHomogeneity], Permutations]:
     """Test each set, given as positions among the genes of ``levels``.
 
     In small levels of tiny units, heavy tails mislead the test by sample, while the pooled one is
     misled where a sample's neighbouring levels are alike. There a set must pass both.
     """
     test = partial(_compare, levels, design, positions, sets, n_perms, rng, n_jobs)
-    results, relabellings = test(by_sample)
+    results, permutations = test(by_sample)
     sizes = np.bincount(design.unit)
     if by_sample and np.median(sizes) < MIN_OBS and sizes.sum() <= _SMALL_LEVEL * len(levels):
         results = [
@@ -75,7 +75,7 @@ def compare_levels(
             )
             for own, other in zip(results, test(False)[0], strict=True)
         ]
-    return results, relabellings
+    return results, permutations
 
 
 def _compare(
@@ -87,9 +87,9 @@ def _compare(
     rng: np.random.Generator,
     n_jobs: int | None,
     by_sample: bool,
-) -> tuple[list[SetHomogeneity], Relabellings]:
+) -> tuple[list[SetHomogeneity], Permutations]:
     moving = design if by_sample else design.in_blocks(rng)
-    labellings, relabellings = moving.labellings(n_perms, rng)
+    labellings, permutations = moving.labellings(n_perms, rng)
     span = np.ptp(positions)
     method = (BySample if by_sample else Pooled).of(
         moving, labellings, (positions - positions[0]) / span
@@ -97,7 +97,7 @@ def _compare(
     cuts = np.cumsum([level.n_obs for level in levels])[:-1]
     places = np.split(np.argsort(np.argsort(moving.unit, kind="stable")), cuts)
     units = [np.unique(own, return_inverse=True)[1] for own in np.split(design.unit, cuts)]
-    draws = _Draws(method, relabellings.exhaustive, design.least_pvals, places, units)
+    draws = _Draws(method, permutations.exhaustive, design.least_pvals, places, units)
     results: list[SetHomogeneity] = []
     for batch in _batches(sets, _VALUES_AT_ONCE // len(design.unit)):
         genes = np.unique(np.concatenate(batch))
@@ -107,7 +107,7 @@ def _compare(
         results += run_tasks(
             _test_set, (data, draws, span), tasks, n_jobs=n_jobs, progress="Testing gene sets"
         )
-    return results, relabellings
+    return results, permutations
 
 
 def _aligned(levels: list[Group]) -> list[Group]:

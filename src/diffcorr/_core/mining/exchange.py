@@ -9,7 +9,7 @@ import numpy as np
 
 from ..passes import together
 from ..preparation import MIN_OBS, Group
-from ..resampling import Relabellings
+from ..stats.design import Permutations
 from .draws import Draw, Pooled
 from .flattening import flattened
 from .labellings import Labellings, split
@@ -45,7 +45,7 @@ class Exchange:
         if settings.swaps and len(labellings.genes) <= MAX_GENES_TO_CACHE:
             products = values[0] @ values[0].T + values[1] @ values[1].T
         flat = None if settings.search == "dcm" else flattened(values)
-        draws, design = labellings.relabellings.in_group.copy(), labellings.design
+        draws, design = labellings.permutations.in_group.copy(), labellings.design
         draws[draws.all(axis=1) | ~draws.any(axis=1)] = design.in_group
         return cls(labellings, settings, values, flat, products, design.sizes(draws))
 
@@ -59,8 +59,8 @@ class Exchange:
         )
 
     @property
-    def relabellings(self) -> Relabellings:
-        return self.labellings.relabellings
+    def permutations(self) -> Permutations:
+        return self.labellings.permutations
 
     def observed(self, usable: np.ndarray) -> Pooled:
         every, design = self.labellings.genes, self.labellings.design
@@ -72,7 +72,7 @@ class Exchange:
 
     def draw(self, index: int, _: np.random.Generator) -> Draw | None:
         """``None`` if the labelling leaves a side too small to search."""
-        in_group, rows = self.relabellings.in_group[index], NO_TABLE
+        in_group, rows = self.permutations.in_group[index], NO_TABLE
         genes = np.flatnonzero(self.labellings.passing(in_group))
         values = self._regroup(self.values, in_group, genes)
         if min(part.shape[1] for part in values) < MIN_OBS:
@@ -117,14 +117,14 @@ class Shuffle:
     settings: MiningSettings
     strata: np.ndarray
     #: As many as there are draws; they move no unit.
-    relabellings: Relabellings
+    permutations: Permutations
 
     @classmethod
     def of(cls, group: Group, settings: MiningSettings, rng: np.random.Generator) -> Shuffle:
         genes = np.flatnonzero(group.usable)
         group = group.take(at_most(np.zeros(group.n_obs, int), settings.max_obs, rng), genes)
         sides = [HeldSide.of(group.load(), group.n)]
-        draws = Relabellings(np.empty((most_draws(settings), 0), bool), exhaustive=False)
+        draws = Permutations(np.empty((most_draws(settings), 0), bool), exhaustive=False)
         data = Pooled(sides, Draw.of(genes, sides, settings))
         return cls(data, settings, group.standardise.strata, draws)
 

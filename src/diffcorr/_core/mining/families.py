@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..resampling import TIE
+from ..stats.pvalues import TIE
 from .scan import N_FAMILIES, twin
 from .settings import DCM, GROWN, MODULES, Candidate
 

@@ -1,7 +1,7 @@
 """The scan's second view: data in which no factor is much stronger than the rest.
 
 Large factors, which both groups share, differ between them by chance more than a weak module does
-in truth. Shrinking them reads the pooled observations alone, so all relabellings share the result.
+in truth. Shrinking them reads the pooled observations alone, so all permutations share the result.
 """
 
 from __future__ import annotations

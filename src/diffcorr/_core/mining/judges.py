@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special
 
-from .random_effects import RandomEffects
+from ..stats.sample_model import SampleModel
 from .sample_values import SampleValues
 from .scan_kernels import signed_sums
 
@@ -58,7 +58,7 @@ class SampleJudge:
     """
 
     data: SampleValues
-    model: RandomEffects
+    model: SampleModel
     in_group: np.ndarray
     #: The sets' genes as rows of ``data``.
     genes: np.ndarray
@@ -74,7 +74,7 @@ class SampleJudge:
 
 
 def unit_statistics(
-    data: SampleValues, model: RandomEffects, members: np.ndarray, arms: np.ndarray
+    data: SampleValues, model: SampleModel, members: np.ndarray, arms: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sets × units: ``log V`` without its bias, and its variance. Neither depends on the labels."""
     size = members.shape[1]

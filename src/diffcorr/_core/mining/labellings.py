@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..preparation import Group, least_detected
-from ..resampling import Design, Relabellings
+from ..stats.design import Design, Permutations
 from .schedule import most_draws
 from .settings import MiningSettings
 from .subsample import subsample
@@ -25,7 +25,7 @@ class Labellings:
     tied: np.ndarray
     detected: np.ndarray
     design: Design
-    relabellings: Relabellings
+    permutations: Permutations
 
     @classmethod
     def of(
@@ -42,7 +42,7 @@ class Labellings:
         genes = np.flatnonzero(first.finite & second.finite & could_pass)
         kept = subsample(design, settings.max_obs, rng)
         design = design.take(kept)
-        draws = design.relabellings(most_draws(settings), rng, two_sided=len(settings.signs) == 2)
+        draws = design.permutations(most_draws(settings), rng, two_sided=len(settings.signs) == 2)
         if design.joint is None:
             # An enumeration is cut short like any other run of draws, so its order must be random.
             draws = replace(draws, in_group=rng.permutation(draws.in_group))

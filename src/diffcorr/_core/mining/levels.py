@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..resampling import permutation_pval
+from ..stats.pvalues import permutation_pval
 from .families import surprise
 from .rounds import Mined
 from .settings import Candidate

@@ -8,8 +8,9 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from ..parallel import run_tasks
-from ..resampling import Relabellings, child_seeds, permutation_pval
+from ..parallel import child_seeds, run_tasks
+from ..stats.design import Permutations
+from ..stats.pvalues import permutation_pval
 from .draws import Pooled
 from .exchange import Exchange, Shuffle
 from .families import Shares, evidence, maxima
@@ -26,12 +27,12 @@ _SHARES_OF_SAMPLES = _SHARES | {"scan": Shares(0, 1, 1), "both": Shares(1, 2, 2)
 _CLEAR_MARGIN = 2.0
 
 
-class Permutations:
+class PermutationTest:
     """The draws of one comparison, made as the rounds come to need them."""
 
     def __init__(self, model: NullModel, rng: np.random.Generator, n_jobs: int | None) -> None:
         self._model, self._rng, self._n_jobs = model, rng, n_jobs
-        settings, draws = model.settings, model.relabellings
+        settings, draws = model.settings, model.permutations
         self._schedule = Schedule(settings, len(draws), draws.exhaustive)
         shares = _SHARES_OF_SAMPLES if isinstance(model, SampleExchange) else _SHARES
         self._shares = shares[settings.search]
@@ -80,12 +81,12 @@ class Permutations:
         """That of the observed first round, and then of each draw."""
         return evidence(np.array(self._table), np.array(self._table), self._shares)
 
-    def in_force(self) -> Relabellings:
+    def in_force(self) -> Permutations:
         """The draws that bound the p-values: those that were made or, if none passed, could be."""
-        draws, made = self._model.relabellings, len(self._table) - 1
+        draws, made = self._model.permutations, len(self._table) - 1
         if self._model.settings.n_perms or draws.exhaustive or made < self._schedule.least:
             return draws
-        return Relabellings(draws.in_group[:made], False, int(self._repeats[:made].sum()))
+        return Permutations(draws.in_group[:made], False, int(self._repeats[:made].sum()))
 
     def _settled(self, observed: np.ndarray) -> bool:
         n_draws = len(self._table) - 1
@@ -116,7 +117,7 @@ def with_residual_pvals(
     else:
         fresh = cast("Exchange", model).of_residuals(data, settings)
     scanned = [candidate for candidate in candidates if candidate.family != DCM]
-    draws, observed = Permutations(fresh, rng, n_jobs), data.draw.maxima(scanned, settings)
+    draws, observed = PermutationTest(fresh, rng, n_jobs), data.draw.maxima(scanned, settings)
     draws.draw_for(observed)
     pairs = zip(scanned, draws.tested(scanned, observed), strict=True)
     others = [candidate for candidate in candidates if candidate.family == DCM]

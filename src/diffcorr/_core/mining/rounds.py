@@ -11,15 +11,15 @@ import numpy as np
 from ..parallel import single_threaded_blas
 from ..passes import together
 from ..preparation import Group, usable_in_all
-from ..resampling import Design, Relabellings
+from ..stats.design import Design, Permutations
+from ..stats.sample_model import SampleModel
 from .candidates import apart, best_candidate, round_candidates
 from .draws import Draw, Pooled
 from .exchange import Exchange, Shuffle
 from .holdout import halves, held_out
 from .labellings import Labellings
 from .overlap import stronger_part
-from .permutation import NullModel, Permutations, with_residual_pvals
-from .random_effects import RandomEffects
+from .permutation import NullModel, PermutationTest, with_residual_pvals
 from .refinement import refined, refined_on_all
 from .sample_exchange import Sampled, SampleExchange
 from .settings import DCM, Candidate, MiningSettings
@@ -40,7 +40,7 @@ class Mined:
     #: The largest evidence of the first round, and then of each draw that was made.
     largest: np.ndarray
     #: The draws that bound the p-values, of which the last may not have been needed.
-    relabellings: Relabellings | None = None
+    permutations: Permutations | None = None
     #: Whether the first draws were made whatever was found, so that other levels can share them.
     among_levels: bool = False
 
@@ -54,7 +54,7 @@ class Mined:
 
     @property
     def smallest_pval(self) -> float:
-        return np.nan if self.relabellings is None else self.relabellings.smallest_pval
+        return np.nan if self.permutations is None else self.permutations.smallest_pval
 
 
 def mine_cliques(
@@ -85,7 +85,7 @@ def _by_permutation(
     n_jobs: int | None,
 ) -> tuple[np.ndarray, Mined]:
     model, data, n_searched = null_model(groups, design, settings, rng)
-    draws, original = Permutations(model, rng, n_jobs), data.draw
+    draws, original = PermutationTest(model, rng, n_jobs), data.draw
     cliques: list[Candidate] = []
     rounds: list[tuple[list[Candidate], np.ndarray]] = []
     while len(cliques) < settings.max_cliques:
@@ -132,7 +132,7 @@ def null_model(
         return shuffle, shuffle.data, [len(shuffle.strata)]
     labellings, taken = Labellings.of(groups, design, settings, rng)
     model: Exchange | SampleExchange
-    if design.random_effects and RandomEffects.of(labellings.design).suits(labellings.design):
+    if design.random_effects and SampleModel.of(labellings.design).suits(labellings.design):
         model = SampleExchange.of(labellings, taken, settings, rng)
     else:
         model = Exchange.of(labellings, taken, settings)

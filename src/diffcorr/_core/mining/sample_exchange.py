@@ -9,7 +9,8 @@ from typing import cast
 import numpy as np
 
 from ..preparation import Group
-from ..resampling import Relabellings
+from ..stats.design import Permutations
+from ..stats.sample_model import SampleModel
 from .differences import MatrixDifferences
 from .draws import Draw, value_views
 from .factors import fit_factor
@@ -17,7 +18,6 @@ from .fisher_kernels import row_bounds
 from .judges import SampleJudge, unit_statistics
 from .labellings import Labellings
 from .modules import Modules, ScoredModules
-from .random_effects import RandomEffects
 from .sample_kernels import VALUE_STEPS
 from .sample_values import SampleValues
 from .scan import View
@@ -37,7 +37,7 @@ class SampleExchange:
 
     labellings: Labellings
     settings: MiningSettings
-    model: RandomEffects
+    model: SampleModel
     #: The values as given and, if there is a scan, flattened.
     forms: list[SampleValues]
     #: Each observation's place in a random order of its unit.
@@ -54,7 +54,7 @@ class SampleExchange:
         settings: MiningSettings,
         rng: np.random.Generator,
     ) -> SampleExchange:
-        design, model = labellings.design, RandomEffects.of(labellings.design)
+        design, model = labellings.design, SampleModel.of(labellings.design)
         sizes = np.bincount(design.unit)
         given = SampleValues.of(_units(groups, design.unit), len(labellings.genes), sizes)
         ranks = ranks_within(np.sort(design.unit), rng)
@@ -70,8 +70,8 @@ class SampleExchange:
         return replace(self, forms=[form.for_draws(self.model, n_jobs) for form in self.forms])
 
     @property
-    def relabellings(self) -> Relabellings:
-        return self.labellings.relabellings
+    def permutations(self) -> Permutations:
+        return self.labellings.permutations
 
     def with_forms(self, forms: list[SampleValues]) -> SampleExchange:
         """The same units with other values."""
@@ -87,7 +87,7 @@ class SampleExchange:
 
     def draw(self, index: int, _: np.random.Generator) -> Draw | None:
         """``None`` if the labelling leaves nothing to compare."""
-        in_group = self.relabellings.in_group[index]
+        in_group = self.permutations.in_group[index]
         if not self.model.weights(in_group).any():
             return None
         passes = self.labellings.passing(in_group)

@@ -14,8 +14,8 @@ from operator import iadd
 import numpy as np
 
 from ..parallel import run_tasks
+from ..stats.sample_model import SampleModel
 from .flattening import flatten
-from .random_effects import RandomEffects
 from .sample_kernels import VALUE_STEPS, gather_scaled, mix, pack, to_bytes
 from .scan_kernels import signed_sums
 
@@ -85,7 +85,7 @@ class SampleValues:
         products = ((own if rows is None else own[rows]) @ own.T for own in self._blocks(weights))
         return reduce(iadd, products)
 
-    def for_draws(self, model: RandomEffects, n_jobs: int | None) -> SampleValues:
+    def for_draws(self, model: SampleModel, n_jobs: int | None) -> SampleValues:
         """With the units' correlations kept, if they fit."""
         n_genes = len(self.steps)
         shape = (len(model.pairs) + len(model.unpaired), n_genes * (n_genes - 1) // 2)
@@ -96,9 +96,7 @@ class SampleValues:
         list(run_tasks(_pack_units, self, tasks, n_jobs=n_jobs, local=True))
         return replace(self, packed=packed)
 
-    def difference(
-        self, model: RandomEffects, in_group: np.ndarray, genes: np.ndarray
-    ) -> np.ndarray:
+    def difference(self, model: SampleModel, in_group: np.ndarray, genes: np.ndarray) -> np.ndarray:
         """``R¹ − R²`` over ``genes``, with 0 on the diagonal."""
         weights = model.weights(in_group)
         if self.packed is not None:
@@ -115,7 +113,7 @@ class SampleValues:
     def update(
         self,
         matrix: np.ndarray,
-        model: RandomEffects,
+        model: SampleModel,
         in_group: np.ndarray,
         genes: np.ndarray,
         changed: np.ndarray,

@@ -13,7 +13,7 @@ from math import ceil
 
 from scipy import special
 
-from ..resampling import MAX_PERMS
+from ..stats.design import MAX_PERMS
 from .settings import MiningSettings
 
 # Stopping at fewer null values above the best candidate would leave its p-value too coarse.
@@ -23,14 +23,14 @@ _LEAST, _COMMON, _MOST = 99, 127, 511
 
 
 def most_draws(settings: MiningSettings) -> int:
-    """The draws to lay out. A design with no more relabellings than this is enumerated."""
+    """The draws to lay out. A design with no more permutations than this is enumerated."""
     return settings.n_perms or min(max(_MOST, ceil(25 / settings.max_pval) - 1), MAX_PERMS)
 
 
 @dataclass(frozen=True)
 class Schedule:
     settings: MiningSettings
-    #: How many draws there are, and whether they are all the relabellings.
+    #: How many draws there are, and whether they are all the permutations.
     total: int
     exhaustive: bool
 

@@ -8,8 +8,7 @@ from math import ceil
 
 import numpy as np
 
-from ..parallel import run_tasks
-from ..resampling import child_seeds
+from ..parallel import child_seeds, run_tasks
 from .settings import Candidate, MiningSettings
 from .sides import Side, SummedSide
 from .starts import NO_TABLE, Table, spectral_starts, swap_starts

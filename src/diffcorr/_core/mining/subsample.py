@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..resampling import Design
-from ..size_matching import matched_sizes, places_within
+from ..stats.design import Design
+from ..stats.size_matching import matched_sizes, places_within
 
 # A group this many times the size of the other adds little precision and much time.
 _MAX_RATIO = 10

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..comparison import TwoGroups
 from ..mining.candidates import best_candidate, round_candidates
-from ..mining.permutation import Permutations
+from ..mining.permutation import PermutationTest
 from ..mining.rounds import mine_cliques, null_model
 from ..mining.settings import MiningSettings
 from ..parallel import single_threaded_blas
-from ..resampling import Relabellings
+from ..stats.design import Permutations
 
 _N_PERMS = 199
 
@@ -21,8 +21,8 @@ _N_PERMS = 199
 class SharedNull:
     settings: MiningSettings
     #: Made as the plantings come to need them; ``None`` where a held-out half gives the p-values.
-    draws: Permutations | None
-    relabellings: Relabellings | None
+    draws: PermutationTest | None
+    permutations: Permutations | None
     n_jobs: int | None
 
     @classmethod
@@ -34,7 +34,7 @@ class SharedNull:
         if settings.calibration != "permutation":
             return cls(settings, None, None, n_jobs)
         model, *_ = null_model([data.group, data.reference], data.design, settings, rng)
-        return cls(settings, Permutations(model, rng, n_jobs), model.relabellings, n_jobs)
+        return cls(settings, PermutationTest(model, rng, n_jobs), model.permutations, n_jobs)
 
     def cliques(self, data: TwoGroups, rng: np.random.Generator) -> list[np.ndarray]:
         """The members of the first clique that mining would report, if it reports one."""

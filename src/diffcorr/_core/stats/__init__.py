@@ -1,0 +1,1 @@
+"""Designs, p-values, and the model of samples, which all methods share."""

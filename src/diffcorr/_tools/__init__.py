@@ -1,0 +1,1 @@
+"""What one tool alone needs between the AnnData and the core."""

@@ -1,0 +1,1 @@
+"""The gradients and tables of ``test_homogeneity``."""

@@ -1,0 +1,1 @@
+"""The options, tables and diagnostics of ``mine``."""

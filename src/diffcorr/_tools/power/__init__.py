@@ -1,0 +1,1 @@
+"""The backgrounds, plantings and table of ``power``."""

@@ -1,0 +1,1 @@
+"""The second study and the table of ``replicate``."""
