@@ -27,6 +27,12 @@ class PerThreadLibrary:
     num_threads = property(get_num_threads)
 
 
+def give_up_claim(blas):
+    """Newer threadpoolctl lets only the thread that has set OpenBLAS's limit set it again."""
+    for library in blas.lib_controllers:
+        getattr(library, "clear_controlling_thread", lambda: None)()
+
+
 @pytest.fixture(params=["installed", "per thread"])
 def limits(request, monkeypatch):
     """Reads the calling thread's limits, which start at USERS whatever the environment says."""
@@ -37,6 +43,7 @@ def limits(request, monkeypatch):
         return
     blas = ThreadpoolController().select(user_api="blas")
     with blas.limit(limits=USERS), ThreadPoolExecutor(1) as other:
+        give_up_claim(blas)
 
         def read(*_):
             return {library.num_threads for library in blas.lib_controllers}
@@ -95,3 +102,15 @@ def test_the_user_can_set_limits_during_and_after_another_threads_call(limits, c
     callers[0](list, run_tasks(limits, None, [0], n_jobs=1))
     blas.limit(limits=4)
     assert limits() == {4}
+
+
+@pytest.mark.parametrize("limits", ["installed"], indirect=True)
+def test_another_threads_claim_on_openblas_stands(limits, callers):
+    blas = ThreadpoolController().select(user_api="blas")
+    if not all(hasattr(library, "clear_controlling_thread") for library in blas.lib_controllers):
+        pytest.skip("this threadpoolctl has no claims")
+    with blas.limit(limits=2):
+        assert callers[0](list, run_tasks(limits, None, [0], n_jobs=1)) == [{2}]
+    give_up_claim(blas)
+    assert callers[0](list, run_tasks(limits, None, [0], n_jobs=1)) == [{1}]
+    assert limits() == {USERS}

@@ -72,3 +72,9 @@ def test_a_kernel_compiles_where_no_cache_can_be_written():
     with pytest.raises(RuntimeError, match="cannot cache"):
         numba.njit(namespace["double"], cache=True)
     assert kernel(namespace["double"])(4) == 8
+
+
+@pytest.mark.parametrize("part", ["Cache._index_key", "FunctionCache"])
+def test_nothing_stale_is_run_where_a_private_part_of_numba_is_gone(package, monkeypatch, part):
+    monkeypatch.delattr(f"numba.core.caching.{part}")
+    assert run("outer", "total") == run("outer", "total") == (1102, False)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,3 +79,16 @@ def test_the_data_choose_among_the_kinds_of_name(gene):
 def test_genes_without_a_set_are_reported():
     with pytest.warns(UserWarning, match="1 gene with no set's name: 'W'"):
         assert named_sets(pd.concat([LONG, pd.DataFrame({"target": ["W"]})])) == SETS
+
+
+def test_a_list_of_files_is_read_whole(tmp_path):
+    paths = [tmp_path / "first.gmt", str(tmp_path / "second.gmt"), tmp_path / "third.gmt"]
+    for path, line in zip(
+        paths, ["a\t\tCD4\tCD8A", "b\t\tMX1\tISG15", "a\t\tMX1\tCD4"], strict=True
+    ):
+        Path(path).write_text(line)
+    assert named_sets(paths[:2]) == {"a": ["CD4", "CD8A"], "b": ["MX1", "ISG15"]}
+    with pytest.raises(ValueError, match=r"named 'a'; the second is in .*third"):
+        named_sets(paths)
+    with pytest.raises(FileNotFoundError, match="absent"):
+        named_sets([paths[1], "absent.gmt"])

@@ -1,9 +1,11 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from support import pixels
 
 import diffcorr as dc
+from diffcorr.pl._style import pval_number
 
 
 @pytest.fixture
@@ -68,3 +70,16 @@ def test_given_axes_hold_both_panels(adata, in_grid):
     assert dc.pl.equality(adata, ax=ax, show=False) is ax
     assert ax.get_position().x1 < figure.axes[1].get_position().x0
     assert figure.axes[1].get_position().x1 == pytest.approx(place.x1)
+
+
+def test_a_family_wise_p_value_is_not_called_an_fdr():
+    adata = dc.datasets.donor_counts(n_donors=6, n_cells=30, n_genes=60, size=10)
+    adata.obs["donor"] = adata.obs["donor"].cat.codes % 6
+    adata.obs["type"] = np.arange(adata.n_obs) % 2
+    sets = {f"set {i}": adata.var_names[5 * i : 5 * i + 5] for i in range(12)}
+    for by, right, wrong in (("type", "FWER", "FDR"), (None, "FDR", "FWER")):
+        dc.tl.test_equality(adata, sets, "group", counts=True, sample_key="donor", by=by)
+        texts = [text.get_text() for text in dc.pl.equality(adata, show=False).figure.findobj(Text)]
+        assert right in texts
+        assert not [text for text in texts if wrong in text or text == "≤ 1"]
+    assert pval_number(0.999, bound=True) == "1"

@@ -1,6 +1,10 @@
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pytest
+import scanpy as sc
+from matplotlib.colors import to_hex
 
 import diffcorr as dc
 
@@ -95,3 +99,34 @@ def test_an_accessor_of_another_part_is_refused(adata):
     for arguments in ({"sample_key": A.var["kept"]}, {"use": A.obsm["X_pca"]}, {"layer": A.obs}):
         with pytest.raises(ValueError, match="must be"):
             pairs(adata, **arguments)
+
+
+def test_columns_may_be_written_as_accessors_unless_one_has_that_name(adata):
+    expected = pairs(adata, covariates=["age"], mask_var="kept")
+    found = pairs(adata, "obs.group", covariates=["obs.age"], mask_var="var.kept")
+    pd.testing.assert_frame_equal(found, expected)
+    dc.pl.correlation(adata, SETS["set"], groupby="obs.group", show=False)
+    adata.obs["obs.group"] = list("ab") * 40
+    assert set(pairs(adata, "obs.group")["group"]) == {"b"}
+
+
+@pytest.mark.skipif(not hasattr(A, "scope"), reason="this anndata has no nested accessors")
+def test_an_accessor_of_a_nested_anndata_is_not_read_from_the_outer_one(adata):
+    inner = A.uns["inner"].AD
+    for arguments in (
+        {"groupby": inner.obs["group"]},
+        {"use": inner.layers["log.counts"]},
+        {"mask_obs": A.obsm["table"].DF["kept"]},
+    ):
+        with pytest.raises(ValueError, match="must be"):
+            pairs(adata, **arguments)
+
+
+def test_many_levels_get_scanpys_colours_under_its_preview_preset(adata, monkeypatch):
+    with suppress(AttributeError, ImportError):  # It needs scanpy 1.13, with its extra `scanpy2`.
+        monkeypatch.setattr(sc.settings, "preset", sc.Preset.ScanpyV2Preview)
+    adata.obs["many"] = pd.Categorical(np.arange(80) % 12)
+    dc.tl.mine(adata, "obs.many", groups=11, n_perms=19, n_starts=1)
+    ax = dc.pl.pair(adata, SETS["set"][:2], show=False)
+    assert to_hex(ax.collections[0].get_facecolor()[0]) == "#98df8a"
+    assert dc.pl.calibration(adata, show=False) is not None

@@ -1,5 +1,7 @@
 """Genes named by symbols, by numbers, or not at all; and values that are masked or unlogged."""
 
+from unittest.mock import Mock
+
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ from support import make_adata, read_data
 import diffcorr as dc
 from diffcorr._core.counts.depth import look_unlogged
 from diffcorr._core.matrix import dense
+from diffcorr._study.expression import source
 
 QUICK = {"n_perms": 19, "n_starts": 1}
 
@@ -91,7 +94,7 @@ def test_masked_values_are_missing(adata, view):
     hidden = np.zeros(adata.shape, bool)
     hidden[5, 0] = True
     adata.X = np.ma.masked_array(adata.X, hidden)
-    adata = adata[2:] if view else adata
+    adata = adata[np.arange(120) > 1] if view else adata
     dc.tl.mine(adata, "group", **QUICK)
     assert list(dc.get.excluded(adata)["name"]) == ["gene_0"]
     assert "gene_0" not in set(dc.get.clique_genes(adata)["gene"])
@@ -120,3 +123,59 @@ def test_the_scale_of_real_counts_is_told(name):
         normalised = total * counts / counts.sum(axis=1, keepdims=True)
         assert look_unlogged(normalised)
         assert not look_unlogged(np.log2(1 + normalised))
+
+
+def test_a_view_is_read_where_the_private_parts_of_anndata_are_gone(adata):
+    view = adata[2:]
+    stand_in = Mock(ad.AnnData, is_view=True, X=view.X, layers={})
+    del stand_in._adata_ref
+    np.testing.assert_array_equal(source(stand_in, None), adata.X[2:])
+
+
+def numbered(adata):
+    adata = adata.copy()
+    adata.var["feature_name"], adata.var_names = adata.var_names, list(map(str, range(20)))
+    return adata
+
+
+def test_row_numbers_match_neither_ids_nor_another_studys_rows(adata):
+    other = dc.datasets.planted_cliques(n_obs=60, n_genes=20, size=8, rho=0.8, rng=1)
+    first, second = numbered(adata), numbered(other[:, ::-1])
+    with pytest.warns(UserWarning, match='gene_symbols="feature_name"'):
+        dc.tl.mine(first, "group", **QUICK)
+    for unlike in (second, ad.AnnData(other.X[:, 1:], other.obs)):
+        with pytest.raises(ValueError, match="other genes in `other`"):
+            dc.tl.replicate(first, unlike)
+    entrez = {"set": [1, 2, 3, 9, 10, 7157]}
+    for call in (dc.tl.test_equality, dc.tl.score, dc.get.edges):
+        with pytest.raises(ValueError, match="ids would be matched with rows"):
+            call(first, entrez)
+    with pytest.raises(ValueError, match="matched with rows"), pytest.warns(match="row numbers"):
+        dc.tl.enrich(first, entrez)
+    dc.tl.mine(first, "group", gene_symbols="feature_name", **QUICK)
+    dc.tl.replicate(first, second)
+    assert dc.get.replication(first)["difference"][0] > 0.6
+
+
+def test_entrez_ids_are_not_taken_for_row_numbers(adata):
+    adata.var["symbol"], adata.var_names = adata.var_names, [str(7 * i + 1) for i in range(20)]
+    dc.tl.test_equality(adata, [1, 8, 15, 22, 29, 7157], "group", n_perms=99)
+    assert list(dc.get.equality(adata)["n_genes"]) == [5]
+
+
+def test_enrich_takes_the_symbols_that_it_advises(adata):
+    sets = {"planted": adata.var_names[:8], "other": adata.var_names[10:]}
+    adata.var["symbol"], adata.var_names = adata.var_names, [f"ENSG{i:011}" for i in range(20)]
+    dc.tl.mine(adata, "group", **QUICK)
+    with pytest.raises(ValueError, match="gene_symbols="):
+        dc.tl.enrich(adata, sets)
+    dc.tl.enrich(adata, sets, gene_symbols="symbol")
+    table = dc.get.enrichment(adata)
+    assert list(table["n_overlap"]) == [8, 0]
+    assert set(table["genes"][0].split(";")) == set(sets["planted"])
+
+
+def test_a_repeated_symbol_goes_to_the_expressed_copy(adata):
+    adata.var["symbol"], adata.X[:, 0] = ["gene_1", *adata.var_names[1:]], 0
+    dc.tl.test_equality(adata, adata.var_names[1:8], "group", gene_symbols="symbol", n_perms=99)
+    assert list(dc.get.equality(adata)["n_genes"]) == [7]

@@ -75,3 +75,24 @@ def test_the_stored_comparison_outlives_its_columns_type(adata, change, labels):
     pd.testing.assert_frame_equal(dc.get.equality(adata), expected)
     for genes in ("clique_1", GENES):
         assert [ax.get_title() for ax in dc.pl.correlation(adata, genes, show=False)][:2] == sides
+
+
+def test_a_continuous_groupby_names_tools_that_take_it():
+    adata = dc.datasets.planted_cliques(n_obs=40, n_genes=10, size=5)
+    adata.obs["age"] = np.random.default_rng(0).uniform(20, 80, 80)
+    with pytest.raises(ValueError, match=r"`age` is continuous.*test_homogeneity.*pd\.qcut"):
+        dc.tl.mine(adata, "age")
+    dc.tl.test_homogeneity(adata, adata.var_names, "age", n_perms=99)
+    adata.obs["halves"] = pd.qcut(adata.obs["age"], 2)
+    dc.tl.test_equality(adata, adata.var_names, "halves", n_perms=99)
+    assert len(dc.get.homogeneity(adata)) == len(dc.get.equality(adata)) == 1
+
+
+def test_a_column_of_ids_is_past_the_limit_of_levels():
+    adata = dc.datasets.planted_cliques(n_obs=2600, n_genes=5, size=5)
+    adata.obs["id"] = ["a"] * 20 + ["b"] * 20 + [f"cell_{i}" for i in range(5160)]
+    for arguments in ({"groupby": "id"}, {"groupby": "group", "by": "id"}):
+        with pytest.raises(ValueError, match="5,162 levels, past the limit of 5,000"):
+            dc.tl.test_genes(adata, **arguments)
+    dc.tl.test_genes(adata, "id", groups="a", reference="b", n_perms=19)
+    assert list(dc.get.comparisons(adata)["n_group"]) == [20]

@@ -1,3 +1,4 @@
+import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
@@ -129,3 +130,24 @@ def test_unknown_names_and_missing_results_are_errors():
         dc.tl.score(cells())
     with pytest.raises(ValueError, match="Did you mean 'clique_1'"):
         dc.tl.score(mined_bulk(), "clique1")
+
+
+def test_sets_are_scored_before_any_other_tool():
+    adata = dc.datasets.planted_cliques(n_obs=40, n_genes=10, size=5)
+    adata.layers["logged"], adata.X = adata.X, adata.X[::-1].copy()
+    adata.obsm["X_umap"], case = adata.X[:, :2], (adata.obs["group"] == "case").to_numpy()
+    for options, rows in (({}, slice(None)), ({"groupby": "group"}, case)):
+        dc.tl.score(adata, {"set": adata.var_names[:5]}, layer="logged", **options)
+        expected = np.corrcoef(adata.layers["logged"][rows, :5].T)[np.triu_indices(5, 1)].mean()
+        assert adata.obsm["dc_coupling"]["set"][rows].mean() == pytest.approx(expected, abs=1e-5)
+        assert dc.pl.embedding(adata, show=False, **options).shape == (2, 1 + len(options))
+
+
+def test_the_graph_of_a_lazy_file(tmp_path):
+    adata = dc.datasets.planted_cliques(n_obs=20, n_genes=5, size=5)
+    adata.obsp["graph"] = sparse.csr_matrix(np.eye(40, k=1))
+    adata.write_h5ad(tmp_path / "data.h5ad")
+    lazy = ad.experimental.read_lazy(tmp_path / "data.h5ad")
+    for data in (adata, lazy):
+        dc.tl.score(data, list(adata.var_names), neighbors_key="graph")
+    np.testing.assert_allclose(lazy.obsm["dc_coupling"], adata.obsm["dc_coupling"], atol=1e-5)

@@ -47,8 +47,8 @@ class SingleThreadedBlas:
     def __enter__(self) -> None:
         with self._lock:
             for library in self._libraries:
-                if (limit := library.num_threads) not in (1, None):
-                    self._limit(library).found[library] = limit
+                if (limit := library.num_threads) not in (1, None) and self._limit(library):
+                    self._holds[library].found[library] = limit
             self._process.depth += 1
             self._thread.depth += 1
 
@@ -57,8 +57,8 @@ class SingleThreadedBlas:
             self._thread.leave()
             self._process.leave()
 
-    def _limit(self, library: Any) -> _Hold:
-        """Set the limit, watching from another thread the first time to learn its kind."""
+    def _limit(self, library: Any) -> bool:
+        """Whether the limit could be set. Another thread watches at first, to learn its kind."""
         if library in self._holds:
             _set_limit(library, 1)
         else:
@@ -66,16 +66,16 @@ class SingleThreadedBlas:
                 before = other.submit(library.get_num_threads).result()
                 _set_limit(library, 1)
                 after = other.submit(library.get_num_threads).result()
-            self._holds[library] = self._thread if after == before else self._process
-        return self._holds[library]
+            if library.num_threads == 1:
+                self._holds[library] = self._thread if after == before else self._process
+        return library.num_threads == 1 and library in self._holds
 
 
 def _set_limit(library: Any, limit: int) -> None:
-    # Newer threadpoolctl ignores all threads but the one that has claimed OpenBLAS by setting it.
-    release = getattr(library, "clear_controlling_thread", lambda force: None)
-    release(force=True)
+    # In newer threadpoolctl a thread claims OpenBLAS by setting it, and all others are ignored.
+    # Another thread's claim stands. Ours is given up, so that the last to leave can set it back.
     library.set_num_threads(limit)
-    release(force=False)
+    getattr(library, "clear_controlling_thread", lambda: None)()
 
 
 #: Products computed inside do not depend on the number of cores, even in their rounding.

@@ -10,7 +10,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -22,19 +21,25 @@ _OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
 def kernel(function: F) -> F:
     """Compile ``function`` without the GIL, cached on disk where a cache can be written."""
     compiled = numba.njit(function, **_OPTIONS)
-    with suppress(RuntimeError):  # Numba found no writable cache directory.
-        compiled._cache = _KernelCache(function)
+    # Numba finds no writable directory, or its private parts have changed: nothing is cached.
+    with suppress(RuntimeError, ImportError, AttributeError, TypeError):
+        compiled._cache = _cache_of(function)
     return cast("F", compiled)
 
 
-class _KernelCache(FunctionCache):
+def _cache_of(function: Callable[..., Any]) -> Any:
     """Numba watches a kernel's own file; this adds the code and constants it takes from others."""
+    from numba.core.caching import FunctionCache
 
-    def _index_key(self, *arguments: Any) -> tuple[Any, str]:
-        function = self._py_func
+    cache = FunctionCache(function)
+    numba_key = cache._index_key
+
+    def key(*arguments: Any, **named: Any) -> tuple[Any, str]:
         parts = _describe((function, *_OPTIONS.items()), function.__module__.split(".")[0], set())
-        digest = hashlib.sha256("\n".join(parts).encode()).hexdigest()
-        return super()._index_key(*arguments), digest
+        return numba_key(*arguments, **named), hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+    cache._index_key = key
+    return cache
 
 
 def _describe(value: Any, package: str, seen: set[FunctionType]) -> Iterator[str]:

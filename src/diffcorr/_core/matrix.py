@@ -100,6 +100,10 @@ class Matrix:
         transform = self.transform and self.transform.take(by_row, by_gene)
         return replace(self, rows=self.rows[by_row], genes=self.genes[by_gene], transform=transform)
 
+    def spaced(self, most: int) -> Matrix:
+        """At most so many rows, evenly spaced."""
+        return self.take(np.arange(0, len(self.rows), -(-len(self.rows) // most)))
+
     def load(self) -> np.ndarray:
         """The selection as a float64 array, observations × genes."""
         values = np.empty(self.shape)

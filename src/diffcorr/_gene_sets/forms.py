@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
@@ -16,12 +17,18 @@ from .names import DataGenes, as_text, is_collection
 from .options import ONE_SET
 
 GeneSets: TypeAlias = (
-    Mapping[Any, Iterable[str | int]] | Iterable[str | int] | pd.DataFrame | str | os.PathLike[str]
+    Mapping[Any, Iterable[str | int]]
+    | Iterable[str | int | os.PathLike[str]]
+    | pd.DataFrame
+    | str
+    | os.PathLike[str]
 )
+
+_FILE = re.compile(r"(?i)\.(gm[tx]|grp|json|[ct]sv|txt|xlsx?)(\.gz)?$")
 
 _FORMS = (
     "Give a mapping from names to lists of genes, one list of genes, a table with a column of sets "
-    "and one of genes, or the path of a file."
+    "and one of genes, or the paths of files."
 )
 
 
@@ -43,7 +50,9 @@ def named_sets(gene_sets: GeneSets, genes: pd.Index | None = None) -> dict[str, 
     elif isinstance(gene_sets, pd.Series) and _is_indexed_by_set(gene_sets):
         items = grouped(gene_sets.index, gene_sets, data).items()
     elif isinstance(gene_sets, Iterable):
-        items = [(ONE_SET, gene_sets)]
+        if any(map(_is_path, listed := as_list(gene_sets))):
+            return _from_files(listed, genes)
+        items = [(ONE_SET, listed if is_collection(gene_sets) else gene_sets)]
     else:
         raise TypeError(f"`gene_sets` cannot be {gene_sets!r}. {_FORMS}")
     sets: dict[str, list[str]] = {}
@@ -55,6 +64,19 @@ def named_sets(gene_sets: GeneSets, genes: pd.Index | None = None) -> dict[str, 
             raise TypeError(f"Gene set {str(name)!r} is not a list of gene names. {_FORMS}")
         sets[str(name)] = list(map(as_text, names))
     return data.spelled(sets)
+
+
+def _is_path(item: object) -> bool:
+    return isinstance(item, os.PathLike) or bool(isinstance(item, str) and _FILE.search(item))
+
+
+def _from_files(paths: list[Any], genes: pd.Index | None) -> dict[str, list[str]]:
+    sets: dict[str, list[str]] = {}
+    for path in paths:
+        for name, members in read_gene_sets(path, genes=genes).items():
+            if set(sets.setdefault(name, members)) != set(members):
+                raise ValueError(f"Two gene sets are named {name!r}; the second is in {path}.")
+    return sets
 
 
 def _is_table(series: pd.Series) -> bool:

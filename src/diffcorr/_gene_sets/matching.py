@@ -95,13 +95,13 @@ def _why_none_match(
     elif _kind(wanted) != _kind(genes):
         side, kind = ("data", _kind(genes)) if _kind(genes) else ("sets", _kind(wanted))
         cause = (
-            f"The {side} have {kind}, and the other side has not. Give `gene_symbols=` the column "
-            "of `.var` that names genes as the sets do, or convert the sets."
+            f"The {side} have {kind}, and the other side has not. Run the tool of `dc.tl` with "
+            "`gene_symbols=`, the column of `.var` that names genes as the sets do."
         )
     elif _are_ensembl(wanted) and _unversioned(wanted).isin(_unversioned(genes)).sum() > n_found:
         cause = "The Ensembl ids differ in the version after the dot: remove it."
     else:
-        cause = "Check the names, or lower `min_genes`."
+        cause = "Check the names" + (", or lower `min_genes`." if least > 2 else ".")
     return (
         f"No gene set has `min_genes={least}` genes in the data; the most is {max(sizes)}. The "
         f"sets name {some(wanted, 3) or 'no gene'}; the data, {some(genes, 3)}. {cause}"

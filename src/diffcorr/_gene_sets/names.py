@@ -20,6 +20,9 @@ Sets: TypeAlias = dict[str, list[str]]
 #: What R, pandas and spreadsheets write for a missing value.
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "None", "-"})
 
+#: The name of an index of genes that have only their rows' numbers.
+ROW_NUMBERS = "row number"
+
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _MONTH = "|".join([*_MONTHS, "Sept", "Mrz", "Mär", "Okt", "Dez"])
 _DATE = re.compile(
@@ -84,6 +87,7 @@ class DataGenes:
 
     def __init__(self, genes: Iterable[Any] | None = None) -> None:
         self.names = dict.fromkeys(filter(None, map(as_text, () if genes is None else genes)))
+        self._numbered = getattr(genes, "name", None) == ROW_NUMBERS
         self._plain = {_plain(name): name for name in self.names}
         self._folded: dict[str, list[str]] = {}
         for plain, name in self._plain.items():
@@ -108,6 +112,12 @@ class DataGenes:
             for name in dict.fromkeys(gene for genes in sets.values() for gene in genes)
         }
         unknown = [name for name, spelled in spelling.items() if spelled not in self.names]
+        if self._numbered and (ids := list(filter(str.isdecimal, unknown))):
+            raise ValueError(
+                f"The data's genes are named by row numbers, but the sets hold other numbers, such "
+                f"as {some(ids, 3)}: ids would be matched with rows. Name the genes as the sets "
+                "do, in `var_names` or with the tool's `gene_symbols`."
+            )
         by_case = {
             name: matches[0]
             for name in unknown

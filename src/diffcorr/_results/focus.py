@@ -15,6 +15,7 @@ from .._core.cliques.coupling import correlation_matrix
 from .._core.cliques.members import with_signs
 from .._core.preparation import Group, usable_in_all
 from .._messages import UnknownNameError, logger, some, unknown
+from .._study.accessors import plain_name
 from .._study.annotations import find_level, label_text
 from .._study.comparisons import Comparison
 from .._study.driver import large_enough
@@ -73,7 +74,7 @@ def focus(
     Without ``key``, the latest result that knows the name is read. ``overrides`` replace fields of
     the stored selection where they are not ``None``; a list needs no result with a ``groupby``.
     """
-    overrides = {name: value for name, value in overrides.items() if value is not None}
+    overrides = {k: plain_name(adata, k, v) for k, v in overrides.items() if v is not None}
     keys = stored_keys(adata, *TWO_GROUP_TOOLS)[::-1] if key is None else [key]
     results = [load(adata, name) for name in keys]
     if genes is None or isinstance(genes, str):
@@ -84,7 +85,7 @@ def focus(
     else:
         study = Study.of(adata, _selection_for_list(adata, results, group, overrides))
         title, names, ordered = "", list(dict.fromkeys(as_list(genes))), True
-        comparison, signs = _comparison_for_list(study, by), {}
+        comparison, signs = comparison_for_list(study, by), {}
     if most_genes is not None and len(names) > most_genes:
         raise ValueError(
             f"This plot is limited to {most_genes:,} genes, but {title or 'the list'} has "
@@ -179,7 +180,7 @@ def _selection_for_list(
     return replace(stored, mask_var=None, groups=groups, **overrides)
 
 
-def _comparison_for_list(study: Study, by: Label | None) -> Comparison:
+def comparison_for_list(study: Study, by: Label | None) -> Comparison:
     """The first comparison; with ``by``, in the level asked for or else in the largest."""
     large = large_enough(study)
     if study.selection.by is None:

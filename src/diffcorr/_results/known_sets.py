@@ -42,10 +42,10 @@ def signed_genes(members: pd.DataFrame) -> dict[str, int]:
 
 
 def stored_sets(
-    result: Result, by: Label | None = None, *, candidates: bool = False
+    result: Result | None, by: Label | None = None, *, candidates: bool = False
 ) -> list[KnownSet]:
     """A result's cliques or tested sets, in the order of its main table."""
-    if result.tool not in SET_TOOLS:
+    if result is None or result.tool not in SET_TOOLS:
         return []
     name, main = ("clique", "cliques") if result.tool == "mine" else ("gene_set", "equality")
     table, members = rows_of(result, main, by=by), result.table("members")
@@ -68,11 +68,16 @@ def source_of_sets(adata: AnnData, key: str | None) -> Result:
     return result if result.tool in TWO_GROUP_TOOLS else load(adata, key, "mine")
 
 
+def any_source(adata: AnnData, key: str | None) -> Result | None:
+    """:func:`source_of_sets`, or ``None`` if no ``key`` is asked for and no tool has been run."""
+    return source_of_sets(adata, key) if key or stored_keys(adata, *TWO_GROUP_TOOLS) else None
+
+
 def chosen_sets(
-    result: Result, study: Study, wanted: GeneSets | None, by: Label | None = None
+    result: Result | None, study: Study, wanted: GeneSets | None, by: Label | None = None
 ) -> list[KnownSet]:
     """All of the result's sets, those named in ``wanted``, or the sets that ``wanted`` gives."""
-    if wanted is None:
+    if wanted is None and result is not None:
         if result.tool not in SET_TOOLS:
             raise ValueError(f"`dc.tl.{result.tool}` keeps no gene sets. Pass some.")
         if not (sets := stored_sets(result, by)):
@@ -85,7 +90,7 @@ def chosen_sets(
             where = "" if by is None else f" in {str(by)!r}"
             raise unknown(f"clique, gene set or file{where}", wanted, sorted(known))
         return [own for own in stored if own.name == wanted]
-    given = named_sets(wanted, study.expression.all_genes)
+    given = named_sets({} if wanted is None else wanted, study.expression.all_genes)
     if (names := given.get(ONE_SET)) and set(names) <= known:
         return [own for name in names for own in stored if own.name == name]
     matched = matched_sets(given, study.genes, study.expression.all_genes, 2, len(study.genes))

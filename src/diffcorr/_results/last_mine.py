@@ -16,6 +16,7 @@ from .reading import IncompleteResultError, load, stored_keys
 # Every shared argument is inherited on its own, except these: together, or not at all.
 _TOGETHER = (("groups", "reference", "levels"), ("layer", "use_raw"), ("counts", "thinning_seed"))
 _NOT_INHERITED = ("mask_var",)
+_NOT_ARGUMENTS = ("levels", "thinning_seed")
 
 
 def inherited(adata: AnnData, given: Selection) -> Selection:
@@ -26,18 +27,23 @@ def inherited(adata: AnnData, given: Selection) -> Selection:
     mined = load(adata, keys[-1]).selection(adata) if keys else Selection()
     cause = "the last `dc.tl.mine` mined one group" if keys else "`dc.tl.mine` has not been run"
     required_groupby(adata, mined.groupby, f", since {cause}")
+    selection = filled_from(mined, given)
+    shown = (
+        f"{name}={'<array>' if isinstance(value, np.ndarray) else repr(value)}"
+        for name, value in selection.arguments().items()
+        if name in _off_default(selection).keys() - _off_default(given) - set(_NOT_ARGUMENTS)
+    )
+    logger.warning("Using the comparison of %r: %s.", keys[-1], ", ".join(shown))
+    return selection
+
+
+def filled_from(stored: Selection, given: Selection) -> Selection:
+    """``given``, with the values of ``stored`` for all that it leaves at their defaults."""
     blocked = {*_NOT_INHERITED, *_off_default(given)}
     blocked.update(*(names for names in _TOGETHER if blocked.intersection(names)))
     if "layer" in blocked:  # Another matrix need not hold counts.
         blocked.update(("counts", "thinning_seed", "size_key"))
-    taken = {name: value for name, value in _off_default(mined).items() if name not in blocked}
-    shown = (
-        f"{name}={'<array>' if isinstance(value, np.ndarray) else repr(value)}"
-        for name, value in mined.arguments().items()
-        if name in taken and name not in ("levels", "thinning_seed")
-    )
-    logger.warning("Using the comparison of %r: %s.", keys[-1], ", ".join(shown))
-    return replace(given, **taken)
+    return replace(given, **{k: v for k, v in _off_default(stored).items() if k not in blocked})
 
 
 def log_if_mined(adata: AnnData, sets: dict[str, list[str]], selection: Selection) -> None:

@@ -44,7 +44,8 @@ def takes_accessors(tool: F) -> F:
                 given["layer"] = False  # For a second study, `None` is the first study's layer.
         if (mask := given.pop("mask", None)) is not None:
             _set(given, "mask", *_mask(mask, "mask_var" in signature.parameters))
-        return tool(**given | {name: _names(name, given[name]) for name in _PARTS if name in given})
+        adata = given.get("other", given["adata"])
+        return tool(**given | {n: plain_name(adata, n, given[n]) for n in _PARTS if n in given})
 
     return cast("F", with_names)
 
@@ -60,6 +61,9 @@ def _place(value: object) -> tuple[str, str | None] | None:
     """The part and name that an accessor stands for; ``None`` if it is no accessor."""
     if (acc := sys.modules.get("anndata.acc")) is None:
         return None
+    holder = getattr(value, "acc", None) if isinstance(value, acc.AdRef) else value
+    if getattr(holder, "scope", None) is not None:  # In an AnnData that is nested in this one.
+        return "other", None
     if isinstance(value, acc.LayerAcc):
         return "layers", value.k
     if isinstance(value, acc.AdRef) and isinstance(value.acc, acc.MetaAcc) and value.idx:
@@ -95,9 +99,15 @@ def _mask(mask: object, has_genes: bool) -> tuple[str, object]:
     return f"mask_{part}", value
 
 
-def _names(argument: str, value: Any) -> Any:
+def plain_name(adata: object, argument: str, value: Any) -> Any:
+    """The name in an accessor or in text such as ``"obs.group"``, unless that text is a name."""
     if argument == "covariates" and isinstance(value, list | tuple):
-        return [_names(argument, each) for each in value]
+        return [plain_name(adata, argument, each) for each in value]
+    if isinstance(value, str):
+        held = getattr(adata, _PARTS[argument], ())
+        known = list(getattr(held, "columns", held))
+        bare = value.removeprefix(f"{_PARTS[argument]}.")
+        return bare if value not in known and bare in known else value
     part, name = _place(value) or (_PARTS[argument], value)
     if part != _PARTS[argument]:
         raise ValueError(f"`{argument}` must be in `A.{_PARTS[argument]}`, which {value!r} is not.")

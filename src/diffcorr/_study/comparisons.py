@@ -7,11 +7,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._core.preparation import MIN_OBS
 from .._messages import some, unknown
 from .annotations import find_level
 from .selection import Selection
+
+#: The most groups that one call compares, and the most levels of ``by``.
+MAX_LEVELS = 5000
 
 
 class UntestableError(ValueError):
@@ -105,23 +109,48 @@ def comparisons(codes: np.ndarray, levels: Sequence[str], selection: Selection) 
     if not chosen:
         raise ValueError("`groups` names no group other than the `reference`.")
 
-    found = []
+    if selection.groups is None and selection.levels is None:
+        _check_groups(groupby, list(present), np.bincount(codes[codes >= 0]))
+
+    found, numbers = [], {level: code for code, level in enumerate(levels)}
     for level in chosen:
         others = against or [other for other in every if other != level]
         pooled = "rest" if level != "rest" else "all others"
         name = " + ".join(others) if against or len(others) == 1 else pooled
         in_group, in_reference = (
-            np.flatnonzero(np.isin(codes, [levels.index(one) for one in side]))
+            np.flatnonzero(np.isin(codes, [numbers[one] for one in side]))
             for side in ([level], others)
         )
         found.append(Comparison(ComparisonKey(None, level, name), in_group, in_reference))
     return found
 
 
+def _check_groups(groupby: str, names: list[str], sizes: np.ndarray) -> None:
+    """Refuse, before any group is made, a column of measurements or of ids."""
+    mostly_small = len(names) > MIN_OBS and 2 * sizes[sizes < MIN_OBS].sum() > sizes.sum()
+    if mostly_small and pd.to_numeric(pd.Series(names), errors="coerce").notna().all():
+        raise ValueError(
+            f"`{groupby}` is continuous: it has {len(names):,} values, and this tool compares "
+            "groups. `dc.tl.test_coherence`, `dc.tl.modules` and `dc.tl.test_homogeneity` take a "
+            "numeric column as it is; or cut it into groups with `pd.qcut`."
+        )
+    if len(names) > MAX_LEVELS:
+        raise ValueError(
+            f"`{groupby}` has {len(names):,} levels, past the limit of {MAX_LEVELS:,}. Pick some "
+            "with `groups` and `reference`; a column of donors goes in `sample_key`."
+        )
+
+
 def within_levels(
     found: Sequence[Comparison], codes: np.ndarray, levels: Sequence[str]
 ) -> list[Comparison]:
     """Each comparison in each level of ``by`` that has any of its observations."""
+    present = np.unique(codes[found[0].rows])
+    if len(present) > MAX_LEVELS:
+        raise ValueError(
+            f"`by` has {len(present):,} levels, past the limit of {MAX_LEVELS:,}. Pick some with "
+            "`mask_obs`; a column of donors goes in `sample_key`."
+        )
     return [
         Comparison(
             comparison.key._replace(by=levels[code]),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,8 +46,8 @@ def expression(adata: AnnData, selection: Selection, n_jobs: int | None = None) 
     """Select the matrix without reading it."""
     check_n_jobs(n_jobs)
     use_raw, mask_var = selection.use_raw, selection.mask_var
-    values = source(adata, selection.layer, use_raw)
-    names, nameless = gene_names(adata, use_raw, selection.gene_symbols)
+    whole = Matrix.whole(source(adata, selection.layer, use_raw), n_jobs)
+    names, nameless = gene_names(adata, use_raw, selection.gene_symbols, whole)
     columns = var_columns(adata, use_raw, names)
     if use_raw and _speaks_of_var(adata, mask_var):
         chosen = np.isin(np.arange(len(names)), columns[mask(adata.var, mask_var, "var")])
@@ -55,8 +56,7 @@ def expression(adata: AnnData, selection: Selection, n_jobs: int | None = None) 
     kept = chosen & ~nameless
     if not kept.any():
         raise ValueError("No selected gene has a name. Set `var_names`, or pass `gene_symbols`.")
-    matrix = Matrix.whole(values, n_jobs).take(genes=kept)
-    return Expression(matrix, names[kept], names, names[chosen & nameless], columns)
+    return Expression(whole.take(genes=kept), names[kept], names, names[chosen & nameless], columns)
 
 
 def source(adata: AnnData, layer: str | None, use_raw: bool = False) -> Any:
@@ -70,7 +70,7 @@ def source(adata: AnnData, layer: str | None, use_raw: bool = False) -> Any:
     layers = [name for name in adata.layers if name is not None]
     if layer is not None and layer not in layers:
         raise unknown("layer", layer, layers)
-    values = adata.raw.X if use_raw else adata.X if layer is None else adata.layers[layer]
+    values = adata.raw.X if use_raw else _stored(adata, layer)
     if values is None:
         raise ValueError(
             f"`adata.X` is not set. Name a `layer`: {some(layers) or 'there are none'}."
@@ -80,12 +80,16 @@ def source(adata: AnnData, layer: str | None, use_raw: bool = False) -> Any:
     if np.dtype(values.dtype).kind not in "biuf":
         raise TypeError(f"The matrix must hold real numbers, not {values.dtype}.")
     if adata.is_view and not use_raw and isinstance(values, np.ndarray):
-        parent = adata._adata_ref.X if layer is None else adata._adata_ref.layers[layer]
-        if isinstance(parent, np.ma.MaskedArray):  # A view drops the mask.
-            values = parent[adata._oidx][:, adata._vidx]
+        with suppress(AttributeError):  # A view drops the mask, and only private parts tell of it.
+            if isinstance(parent := _stored(adata._adata_ref, layer), np.ma.MaskedArray):
+                values = parent[adata._oidx][:, adata._vidx]
     if isinstance(values, np.ma.MaskedArray):
         return values
     return np.asarray(values) if isinstance(values, np.ndarray) else values
+
+
+def _stored(adata: AnnData, layer: str | None) -> Any:
+    return adata.X if layer is None else adata.layers[layer]
 
 
 def _speaks_of_var(adata: AnnData, mask_var: Mask) -> bool:

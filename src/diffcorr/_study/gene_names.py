@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._core.matrix import Matrix
+from .._gene_sets.names import ROW_NUMBERS
 from .._messages import logger, some, warn
 from .annotations import column, label_text
 
-# Where converters from Seurat leave the symbols of ``.raw``.
-_SYMBOL_COLUMNS = ("_index", "features")
+# Where converters from Seurat, and the CELLxGENE Census, leave the symbols of numbered genes.
+_SYMBOL_COLUMNS = ("_index", "features", "feature_name")
+# These also stand beside Entrez ids.
+_OTHER_COLUMNS = re.compile(r"(gene|hgnc)?[._ ]?(symbol|name)?s?", re.IGNORECASE)
+_ROWS_READ = 1000
 
 
-def gene_names(adata: AnnData, use_raw: bool, symbols: str | None) -> tuple[pd.Index, np.ndarray]:
-    """A distinct name for each column of the matrix, and which columns really have none."""
+def gene_names(
+    adata: AnnData, use_raw: bool, symbols: str | None, matrix: Matrix
+) -> tuple[pd.Index, np.ndarray]:
+    """A distinct name for each column of ``matrix``, and which columns really have none."""
     var = adata.raw.var if use_raw else adata.var
     names = _as_text(var.index)
     if symbols is not None:
@@ -26,7 +34,7 @@ def gene_names(adata: AnnData, use_raw: bool, symbols: str | None) -> tuple[pd.I
     names[nameless] = [f"(no name, column {i})" for i in np.flatnonzero(nameless)]
     index = pd.Index(names, dtype=object)
     if index.is_unique:
-        return index, nameless
+        return index.rename(ROW_NUMBERS if symbols is None and _numbered(var) else None), nameless
     repeated = some(index[index.duplicated()].unique())
     if symbols is None:
         raise ValueError(
@@ -35,8 +43,13 @@ def gene_names(adata: AnnData, use_raw: bool, symbols: str | None) -> tuple[pd.I
         )
     from anndata.utils import make_index_unique
 
-    logger.info("Symbols of several genes get a suffix after the first: %s.", repeated)
-    return make_index_unique(index), nameless
+    logger.info("Symbols of several genes get a suffix after the first expressed: %s.", repeated)
+    copies = np.flatnonzero(index.duplicated(keep=False))
+    values = matrix.spaced(_ROWS_READ).take(genes=copies).load()
+    detected = pd.Series((np.nan_to_num(values) != 0).sum(axis=0))
+    faint = 2 * detected < detected.groupby(names[copies]).transform("max")
+    order = np.argsort(np.isin(np.arange(len(names)), copies[faint]), kind="stable")
+    return make_index_unique(index[order])[np.argsort(order)], nameless
 
 
 def var_columns(adata: AnnData, use_raw: bool, names: pd.Index) -> np.ndarray:
@@ -50,15 +63,30 @@ def var_columns(adata: AnnData, use_raw: bool, names: pd.Index) -> np.ndarray:
     return max(matches, key=lambda columns: (columns >= 0).sum())
 
 
-def warn_of_numbered_genes(adata: AnnData, use_raw: bool, symbols: str | None) -> None:
-    """Warn where the genes are only numbered, and a column holds what looks like their names."""
+def symbol_column(adata: AnnData, use_raw: bool, symbols: str | None) -> str | None:
+    """Where the genes are only numbered, the column that holds what looks like their names."""
     var = adata.raw.var if use_raw else adata.var
     holders = [name for name in _SYMBOL_COLUMNS if name in var.columns]
-    if symbols is None and holders and all(map(str.isdecimal, _as_text(var.index))):
+    holders += [name for name in var.columns if _OTHER_COLUMNS.fullmatch(str(name))]
+    return holders[0] if symbols is None and holders and _numbered(var) else None
+
+
+def warn_of_numbered_genes(adata: AnnData, use_raw: bool, symbols: str | None) -> None:
+    """Warn where there is a :func:`symbol_column`."""
+    if (name := symbol_column(adata, use_raw, symbols)) is not None:
         warn(
-            f"The genes of `adata{'.raw' if use_raw else ''}` are named by numbers, as after a "
-            f'conversion from Seurat. Pass `gene_symbols="{holders[0]}"` to use their symbols.'
+            f"The genes of `adata{'.raw' if use_raw else ''}` are named by row numbers, which "
+            f'match no other list of genes. Pass `gene_symbols="{name}"` to use their symbols.'
         )
+
+
+def _numbered(var: Any) -> bool:
+    """Whether the names are row numbers, and not Entrez ids."""
+    if not all(str(name).isdecimal() for name in var.index):
+        return False
+    numbers = [int(name) for name in var.index]
+    counted = min(numbers) == 0 or max(numbers) == len(numbers)
+    return counted or any(name in var.columns for name in _SYMBOL_COLUMNS)
 
 
 def _symbols(adata: AnnData, use_raw: bool, symbols: str) -> pd.Series:

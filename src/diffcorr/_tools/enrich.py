@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,12 @@ from anndata import AnnData
 from scipy.stats import false_discovery_control, hypergeom
 
 from .._gene_sets.matching import MatchedSets
+from .._messages import some, warn
 from .._results.known_sets import KnownSet
 from .._results.reading import Result
 from .._study.comparisons import ComparisonKey
+from .._study.expression import expression
+from .._study.gene_names import warn_of_numbered_genes
 from .._study.study import Study
 
 _COLUMNS = {
@@ -44,11 +48,28 @@ def searched_genes(
     return searched
 
 
+def as_the_sets_name(
+    adata: AnnData, result: Result, genes: pd.Index, gene_symbols: str | None
+) -> tuple[pd.Index, pd.Index]:
+    """The result's ``genes`` under ``gene_symbols``, and all names that a set may hold."""
+    mined = replace(result.selection(adata), mask_var=None)
+    if gene_symbols is None and not all(map(str.isdecimal, genes)):
+        return genes, genes  # The data need not be there any more.
+    wanted = replace(mined, gene_symbols=gene_symbols or mined.gene_symbols)
+    warn_of_numbered_genes(adata, wanted.use_raw, wanted.gene_symbols)
+    old, new = (expression(adata, selection).all_genes for selection in (mined, wanted))
+    if len(gone := genes.difference(old)) and gene_symbols is not None:
+        warn(f"These genes were searched, but have no symbol as they are gone: {some(gone)}.")
+    renamed = dict(zip(old, new, strict=True))
+    names = pd.Index([renamed.get(gene, gene) for gene in genes], dtype=object)
+    return names, names.union(new).rename(new.name)
+
+
 def enrichment_of(
-    clique: KnownSet, searched: set[str], sets: MatchedSets, genes: pd.Index
+    clique: KnownSet, searched: set[str], sets: MatchedSets, genes: pd.Series
 ) -> pd.DataFrame:
-    """One clique's rows, best first. ``genes`` are those that ``sets`` were matched to."""
-    names = genes[sets.genes]
+    """One clique's rows, best first. ``genes`` maps the result's names to those of ``sets``."""
+    names, shown = genes.index[sets.genes], genes[list(clique.genes)].to_numpy()
     usable = names.isin(searched)
     tested = sets.among(usable, "")[0]
     # Each searched gene's place in the clique, whose strongest members come first.
@@ -70,7 +91,7 @@ def enrichment_of(
         "odds_ratio": odds,
         "pval": pvals,
         "pval_adj": false_discovery_control(pvals) if len(pvals) else pvals,
-        "genes": [";".join(leading[own]) for own in shared],
+        "genes": [";".join(shown[own]) for own in shared],
     }
     return pd.DataFrame(table).sort_values("pval", kind="stable")
 

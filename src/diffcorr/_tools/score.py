@@ -13,6 +13,7 @@ from .._core.cliques.activity import activities
 from .._core.cliques.coupling import couplings, smoothed
 from .._core.cliques.level import library_sizes
 from .._core.counts.normalisation import BULK_TOTAL
+from .._core.matrix import is_dask
 from .._core.parallel import sole_progress_bar
 from .._messages import UnknownNameError, some
 from .._results.known_sets import KnownSet, located, prepared_sets
@@ -54,7 +55,8 @@ def neighbour_graph(adata: AnnData, neighbors_key: str) -> sparse.csr_array:
             f"{some(adata.obsp) or 'nothing'}. Run `sc.pp.neighbors(adata)`, and pass "
             '`neighbors_key="neighbors"`.'
         )
-    graph = sparse.csr_array(adata.obsp[name])
+    graph = adata.obsp[name]
+    graph = sparse.csr_array(graph.compute() if is_dask(graph) else graph)
     if not np.all(np.isfinite(graph.data) & (graph.data >= 0)):
         raise ValueError(f"`.obsp[{name!r}]` has weights that are negative or not finite.")
     return graph

@@ -9,13 +9,16 @@ from matplotlib.axes import Axes
 
 from .._docs import shared_docs
 from .._messages import UnknownNameError, some, unknown
-from .._results.known_sets import source_of_sets, stored_sets
+from .._results.focus import comparison_for_list
+from .._results.known_sets import any_source, stored_sets
 from .._results.reading import Result
-from .._study.selection import Label
+from .._study.accessors import plain_name
+from .._study.selection import Label, Selection
 from .._study.study import Study
 from .._tools.score import score_column
+from ._groups import sides_of
 from ._labels import set_label, within
-from ._stored import pick, stored_sides
+from ._stored import pick
 from ._style import DIVERGING, NEUTRAL, SMALL, colour_bar, dot, finish, page, styled, two_places
 
 _SCALES = {
@@ -36,6 +39,7 @@ def embedding(
     score_key: str = "dc",
     group: Label | None = None,
     by: Label | None = None,
+    groupby: str | None = None,
     size: float | None = None,
     show: bool | None = None,
 ) -> np.ndarray | None:
@@ -61,6 +65,8 @@ def embedding(
         Which comparison to draw, where there are several; by default, the clique's or the first.
     by
         The one level to colour, where the tool was run with `by`; by default, all.
+    groupby
+        The column of `.obs` to split by, in place of a stored result's groups.
     size
         The area of a dot, in square points; by default, smaller with more observations.
     {show}
@@ -80,19 +86,24 @@ def embedding(
     >>> dc.pl.embedding(adata, "clique_1", basis="pca", show=False).shape
     (2, 2)
     """
-    result = source_of_sets(adata, key)
+    result = None if groupby else any_source(adata, key)
     name, scores = _scores(adata, score_key, gene_set, result, by)
     points = _points(adata, basis)
     homes = [own.home for own in stored_sets(result, candidates=True) if own.name == name]
     if group is None and homes and homes[0] is not None:
         group = homes[0].group
-    picked = pick(result, "comparisons", group, by).key
+    if result is None:
+        given = {"groupby": plain_name(adata, "groupby", groupby)}
+        study = Study.of(adata, Selection.of(given | {"groups": "all" if group is None else group}))
+        picked = comparison_for_list(study, by).key
+    else:
+        study = Study.of(adata, result.selection(adata))
+        picked = pick(result, "comparisons", group, by).key
     level = None if by is None else picked.by
-    study = Study.of(adata, result.selection(adata))
     chosen = [c for c in study.comparisons if c.key[1:] == picked[1:] and level in (None, c.key.by)]
     if not chosen:
         raise ValueError(f"The data no longer hold the comparison of {picked}.")
-    sides = stored_sides(adata, result, picked)
+    sides = sides_of(adata, study.selection.groupby, picked.group, picked.reference)
     rows = [np.concatenate([c.sides[i][1] for c in chosen]) for i in range(len(sides))]
 
     figure = page(2.3 * len(sides) + 1.1, 5.3, squares=True)
@@ -119,7 +130,7 @@ def embedding(
 
 
 def _scores(
-    adata: AnnData, score_key: str, name: str | None, result: Result, by: Label | None
+    adata: AnnData, score_key: str, name: str | None, result: Result | None, by: Label | None
 ) -> tuple[str, dict[str, np.ndarray]]:
     """The set's name and its two scores."""
     frames = {kind: adata.obsm.get(f"{score_key}_{kind}") for kind in _SCALES}

@@ -6,6 +6,7 @@ from anndata import AnnData
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from scipy.stats import false_discovery_control
 
 from .._arguments import check_integer
 from .._docs import shared_docs
@@ -47,7 +48,8 @@ def equality(
     mean squared z-score of its pairs' changes, in which they do not.
 
     The dotted line is the smallest p-value that counting permutations can give. Smaller ones come
-    from a distribution fitted to them.
+    from a distribution fitted to them. The adjusted p-value is headed FDR or, where it is
+    family-wise, FWER.
 
     Parameters
     ----------
@@ -90,7 +92,8 @@ def equality(
     own_figure = ax is None
     ax = axes(ax, 5.7 + 0.05 * max(map(len, labels)), 1.65 + 0.23 * max(len(table), 4))
     rows, effect = np.arange(len(table)), split(ax, 0.42)
-    handles = _draw_pvals(ax, table, counted, least)
+    rate = _error_rate(result.table("equality"), picked.key.group)
+    handles = _draw_pvals(ax, table, counted, least, rate)
     ax.set_yticks(rows, labels)
     ax.set(ylim=(len(table) - 0.4, -0.6), xlabel=LOG_P, ylabel="gene set (genes tested)")
     ax.set_title(versus(picked.key))
@@ -104,10 +107,11 @@ def equality(
     numbers = (
         {"mean\nz²": [f"{z:.1f}" for z in table["stat_squares"]]} if "stat_squares" in table else {}
     )
-    numbers |= {
-        header: [pval_number(p, bound=own) for p, own in zip(table[name], bounds, strict=True)]
-        for header, name in (("p", "pval"), ("FDR", "pval_adj"))
-    }
+    for header, name in (("p", "pval"), (rate, "pval_adj")):
+        bounds = at_floor(table[name], counted) if header == "FWER" else bounds
+        numbers[header] = [
+            pval_number(p, bound=b) for p, b in zip(table[name], bounds, strict=True)
+        ]
     columns(effect, rows, numbers)
     if own_figure:
         ax.figure.legend(handles=handles, loc="outside lower center", ncols=3)
@@ -116,13 +120,22 @@ def equality(
     return finish(ax, show)
 
 
-def _draw_pvals(ax: Axes, table: pd.DataFrame, counted: float, least: float) -> list[Artist]:
+def _error_rate(table: pd.DataFrame, group: str) -> str:
+    """What ``pval_adj`` controls: it is Benjamini and Hochberg's, or else Westfall and Young's."""
+    family = table[table["group"] == group]
+    expected = false_discovery_control(family["pval"])
+    return "FDR" if np.allclose(family["pval_adj"], expected) else "FWER"
+
+
+def _draw_pvals(
+    ax: Axes, table: pd.DataFrame, counted: float, least: float, rate: str
+) -> list[Artist]:
     """Bars and marks; returns their legend."""
     rows, significant = np.arange(len(table)), table["pval_adj"] <= FDR
     colours = np.where(significant, _SIGNIFICANT, _NOT_SIGNIFICANT)
     ax.barh(rows, _minus_log(table["pval"]), color=colours, height=0.75)
     handles: list[Artist] = [
-        Patch(color=colour, label=f"combined, FDR {sign} {FDR}")
+        Patch(color=colour, label=f"combined, {rate} {sign} {FDR}")
         for colour, sign in ((_SIGNIFICANT, "≤"), (_NOT_SIGNIFICANT, ">"))
         if colour in colours
     ]

@@ -100,7 +100,8 @@ def _default_colours(count: int) -> list[str]:
     cycle = plt.rcParams["axes.prop_cycle"].by_key().get("color", [])
     if len(cycle) >= count:
         return list(cycle)
-    from scanpy.plotting import palettes
+    from scanpy import plotting
 
+    palettes = getattr(plotting, "legacy", plotting).palettes
     known = (palettes.default_20, palettes.default_28, palettes.default_102, [INK] * count)
     return list(next(palette for palette in known if len(palette) >= count))

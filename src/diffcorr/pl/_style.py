@@ -176,7 +176,7 @@ def pval_number(pval: float, *, bound: bool = False) -> str:
         return "≤ $10^{-300}$"
     digits, exponent = f"{pval:.0e}".split("e")
     number = f"{pval:.2g}" if pval >= 1e-4 else f"{digits}×$10^{{{int(exponent)}}}$"
-    return "≤ " * bool(bound) + number
+    return "≤ " * bool(bound and number != "1") + number
 
 
 def pval_text(pval: float, floor: float = np.nan, name: str = "p", *, bound: bool = False) -> str:

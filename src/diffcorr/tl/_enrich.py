@@ -11,14 +11,17 @@ from .._messages import counted, logger
 from .._results.known_sets import stored_sets
 from .._results.reading import load
 from .._results.storage import attach, check_destination
-from .._tools.enrich import enrichment_of, enrichment_table, searched_genes
+from .._study.accessors import takes_accessors
+from .._tools.enrich import as_the_sets_name, enrichment_of, enrichment_table, searched_genes
 
 
+@takes_accessors
 @shared_docs
 def enrich(
     adata: AnnData,
     gene_sets: GeneSets,
     *,
+    gene_symbols: str | None = None,
     min_genes: int = 3,
     key: str = "dc_mine",
     copy: bool = False,
@@ -39,6 +42,8 @@ def enrich(
     gene_sets
         The known sets, such as :func:`diffcorr.datasets.hallmark`, in any form that
         :func:`~diffcorr.tl.test_equality` takes.
+    gene_symbols
+        The column of `.var` that names the genes as the sets do, if `mine` named them otherwise.
     min_genes
         Sets with fewer genes among those searched are not tested.
     key
@@ -67,12 +72,14 @@ def enrich(
     cliques = stored_sets(result)
     searched = searched_genes(adata, result, cliques)
     genes = pd.Index(sorted(set().union(*searched.values())), dtype=object)
-    known = named_sets(gene_sets, genes if cliques else None)
+    names, every = as_the_sets_name(adata, result, genes, gene_symbols)
+    known = named_sets(gene_sets, every if cliques else None)
 
     parts = []
     if cliques:
-        sets = matched_sets(known, genes, genes, min_genes, max(len(genes), min_genes))
-        parts = [enrichment_of(own, searched[own.home], sets, genes) for own in cliques]
+        sets = matched_sets(known, names, names, min_genes, max(len(genes), min_genes))
+        renamed = pd.Series(names, genes)
+        parts = [enrichment_of(own, searched[own.home], sets, renamed) for own in cliques]
     table = enrichment_table(result, parts)
     if cliques:
         n_named = table.query("pval_adj <= 0.05")["clique"].nunique()

@@ -26,7 +26,7 @@ from .._study.driver import Outcome, tested, walk
 from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Label
 from .._study.study import Study
-from .._tools.replicate.overlap import warn_of_overlap
+from .._tools.replicate.overlap import check_same_genes, warn_of_overlap
 from .._tools.replicate.second_study import counterpart, counterparts, design_for
 from .._tools.replicate.tables import Replica, directions, log_replication, replication_table
 
@@ -146,6 +146,7 @@ def replicate(
     selection, names = counterparts(other, selection, first, keys, groups)
     study = Study.of(other, selection, n_jobs)
     members = {own.name: list(own.genes) for own in sets}
+    check_same_genes(adata, first, study, members)
     matched_sets(members, study.genes, study.expression.all_genes, 2, len(study.genes))
     places = {s.name: c for s in sets if s.home and (c := counterpart(study, s.home, names))}
     if not places:

@@ -1,25 +1,45 @@
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._arguments import Seed
 from .._docs import shared_docs
 from .._gene_sets.forms import GeneSets
 from .._messages import counted, logger, some
-from .._results.known_sets import KnownSet, chosen_sets, source_of_sets
+from .._results.known_sets import KnownSet, any_source, chosen_sets, source_of_sets
+from .._results.last_mine import filled_from
 from .._results.storage import check_destination, store_scores
+from .._study.accessors import AnyMask, Use, takes_accessors
+from .._study.annotations import Mask
+from .._study.driver import large_enough
+from .._study.pitfalls import warn_of_pitfalls
+from .._study.selection import Correlation, Covariates, Selection
 from .._study.study import Study
 from .._tools.score import activity_scores, coupling_scores, neighbour_graph, score_columns
 
 
+@takes_accessors
 @shared_docs
 def score(
     adata: AnnData,
     gene_sets: GeneSets | None = None,
     *,
+    groupby: str | None = None,
+    use: Use = None,
+    mask: AnyMask = None,
+    layer: str | None = None,
+    use_raw: bool = False,
+    gene_symbols: str | None = None,
+    mask_obs: Mask = None,
+    sample_key: str | None = None,
+    covariates: Covariates = None,
+    correlation: Correlation = "pearson",
+    counts: bool = False,
+    size_key: str | None = None,
+    by: str | None = None,
+    rng: Seed = 0,
     neighbors_key: str | None = None,
     key: str | None = None,
     n_jobs: int | None = None,
@@ -40,6 +60,15 @@ def score(
     Parameters
     ----------
     {known_sets}
+    groupby
+        The column of `.obs` that names the groups. With it, no stored result's settings are used.
+        Without it, the arguments up to `by` replace those of the result; if there is no result,
+        all observations are one group.
+    {matrix}
+    {mask_obs}
+    sample_key, covariates, correlation, counts, size_key, by
+        As in :func:`~diffcorr.tl.mine`.
+    {rng}
     neighbors_key
         The neighbour graph to smooth the coupling over: `"neighbors"` for that of
         `scanpy.pp.neighbors`. Smoothing stays within a group, and keeps the group's mean.
@@ -70,10 +99,15 @@ def score(
     >>> round(float(coupling[adata.obs["group"] == "case"].mean()), 1)
     0.5
     """
+    selection = Selection.of(locals())
     check_destination(adata, key_added, copy)
-    result = source_of_sets(adata, key)
+    result = source_of_sets(adata, key) if gene_sets is None else any_source(adata, key)
+    if result is not None and groupby is None:
+        selection = filled_from(result.selection(adata), selection)
     graph = None if neighbors_key is None else neighbour_graph(adata, neighbors_key)
-    study = Study.of(adata, replace(result.selection(adata), mask_var=None), n_jobs)
+    study = Study.of(adata, selection, n_jobs)
+    if result is None or groupby is not None:
+        warn_of_pitfalls(study, large_enough(study))
     sets = _once_each(chosen_sets(result, study, gene_sets))
     columns = pd.Index(score_columns(sets, adata.n_obs), dtype=object)
 
@@ -86,8 +120,8 @@ def score(
         for name, values in (("activity", activity), ("coupling", coupling))
     }
     logger.info("Scored %s in `.obsm`: %s.", counted(len(sets), "set"), some(frames))
-    of_cliques = result.tool == "mine" and any(own.home is not None for own in sets)
-    return store_scores(adata, frames, result.key if of_cliques else None, copy=copy)
+    of_cliques = result and result.tool == "mine" and any(own.home is not None for own in sets)
+    return store_scores(adata, frames, result.key if result and of_cliques else None, copy=copy)
 
 
 def _once_each(sets: list[KnownSet]) -> list[KnownSet]:

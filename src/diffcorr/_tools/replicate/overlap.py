@@ -1,11 +1,19 @@
-"""The warning that a second study holds observations of the first."""
+"""What two studies share: they must have the same genes, and no observations in common."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
+from ..._gene_sets.names import ROW_NUMBERS
 from ..._messages import warn
+from ..._study.expression import expression
+from ..._study.gene_names import symbol_column
+from ..._study.selection import Selection
 from ..._study.study import Study
 
 _MOST_GENES = 500
@@ -14,6 +22,29 @@ _MOST_OBS_COMPARED = 500
 _LEAST_VALUES, _LEAST_SHARE = 10, 0.01
 # Observations of one name are the same where their genes correlate so well across them.
 _LEAST_NAMES, _ALIKE = 10, 0.7
+
+
+def check_same_genes(
+    adata: AnnData, first: Selection, second: Study, members: Mapping[str, list[str]]
+) -> None:
+    """Refuse to match genes by row numbers, unless both studies give those the same meaning."""
+    genes = pd.Index(sorted(set().union(*members.values())), dtype=object)
+    if not all(map(str.isdecimal, genes)):
+        return
+    meanings, shared = [], genes.intersection(second.expression.all_genes)
+    for data, selection in ((adata, first), (second.adata, second.selection)):
+        selection = replace(selection, mask_var=None)
+        names = expression(data, selection).all_genes
+        if (held := symbol_column(data, selection.use_raw, selection.gene_symbols)) is not None:
+            symbols = expression(data, replace(selection, gene_symbols=held)).all_genes
+            meanings.append(list(pd.Series(symbols, names).reindex(shared)))
+        else:
+            meanings.append(list(names) if names.name == ROW_NUMBERS else [])
+    if len(shared) and meanings[0] != meanings[1]:
+        raise ValueError(
+            "Genes are named by row numbers, which stand for other genes in `other`. Run "
+            "`dc.tl.mine` and `dc.tl.replicate` with `gene_symbols`, or set `var_names` in both."
+        )
 
 
 def warn_of_overlap(first: Study, second: Study) -> None:
