@@ -47,7 +47,9 @@ sample_key
     it, every observation counts as independent, which cells of one donor are not.""",
     "covariates": """\
 covariates
-    Columns of `.obs`, numeric or categorical, removed by least squares within each group.""",
+    Columns of `.obs`, numeric or categorical, removed by least squares within each group, or within
+    each sample of many observations. Where one goes with the groups, like is compared with like;
+    see :doc:`/methods/resampling`.""",
     "correlation": """\
 correlation
     `"pearson"`, or `"spearman"` to rank each gene within each group first.""",

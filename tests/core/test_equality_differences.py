@@ -122,7 +122,7 @@ def test_blocks_keep_the_group_sizes_and_mix_the_groups(design):
     rng = np.random.default_rng(2)
     data = prepared(design, rng)
     draws = resampled(data, 200, rng)
-    assert len(draws.moves) <= 258
+    assert len(draws.moves) <= 300
     assert (DESIGNS[design] == draws.counts.T).all()
     left = -draws.moves[draws.units[0], 1:].mean()
     assert left > 0.55

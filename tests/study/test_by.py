@@ -8,8 +8,6 @@ import pandas as pd
 import pytest
 
 import diffcorr as dc
-from diffcorr._study.selection import Selection
-from diffcorr._study.study import Study
 
 GENES = [f"gene_{i}" for i in range(8)]
 TOOLS = {
@@ -67,22 +65,6 @@ def test_plots_pick_a_level(adata):
         }
         expected = np.corrcoef(adata.X[rows, :8].T)
         np.testing.assert_allclose(panels["case"].images[0].get_array(), expected, atol=1e-5)
-
-
-@pytest.mark.parametrize("n_perms", [20, 500])
-def test_levels_relabel_their_samples_alike_even_if_one_lacks_some(adata, n_perms):
-    lacking = (adata.obs["type"] == "A") & (adata.obs["donor"] == 7)
-    study = Study.of(adata, Selection("group", by="type", sample_key="donor", mask_obs=~lacking))
-    first, second = (study.prepare(c, joint_seed=1).design for c in study.comparisons[:2])
-    fewer, every = (d.permutations(n_perms, None, two_sided=True) for d in (first, second))
-    np.testing.assert_array_equal(fewer.in_group, every.in_group[:, :14])
-    assert every.in_group[:, ::2].std(axis=0).max() > 0.4
-    np.testing.assert_array_equal(every.in_group[:, ::2], ~every.in_group[:, 1::2])
-    if n_perms == 500:
-        assert (fewer.smallest_pval, every.smallest_pval) == (1 / 64, 1 / 128)
-    else:
-        more = second.permutations(60, None, two_sided=True)
-        np.testing.assert_array_equal(more.in_group[:20], every.in_group)
 
 
 def test_a_mixture_that_explains_a_clique_is_warned_of():

@@ -111,13 +111,20 @@ def test_real_cell_types_warn_until_matched():
 
 
 def test_few_large_samples_against_many_small_ones_warn_if_pooled():
-    donor = np.repeat(np.arange(24), [60] * 4 + [20] * 20)
-    adata = make_adata(np.zeros((len(donor), 2)), donor=donor, few=donor < 4, half=donor < 12)
+    def run(sizes, groupby, **options):
+        donor = np.repeat(np.arange(24), sizes)
+        values = np.random.default_rng(0).normal(size=(len(donor), 5))
+        adata = make_adata(values, donor=donor, few=donor < 4, half=donor % 2)
+        dc.tl.test_equality(adata, adata.var_names, groupby, sample_key="donor", **options)
+        return dc.get.comparisons(adata)["unit"].item()
 
+    large, small = [60] * 4 + [20] * 20, [12] * 4 + [3] * 20
     with pytest.warns(UserWarning, match=r"'True' has 4 of about 60 .*random_effects=True"):
-        check(adata, "few", sample_key="donor", random_effects=False)
-    check(adata, "few", sample_key="donor")
-    check(adata, "half", sample_key="donor", random_effects=False)
+        assert run(large, "few", random_effects=False) == "observations"
+    assert run(large, "few") == "samples"
+    with pytest.warns(UserWarning, match=r"too small to be the unit .*'True' has 4 of about 12"):
+        assert run(small, "few") == "observations"
+    assert run(small, "half", random_effects=False) == "observations"
 
 
 def test_glimpse_is_small_but_sees_all_of_a_small_group():

@@ -284,5 +284,5 @@ def test_files_that_are_not_loaded(adata, tmp_path, convert, how):
 
 @pytest.mark.parametrize("groupby", ["group", None])
 def test_too_few_draws_are_warned_of(adata, groupby):
-    with pytest.warns(UserWarning, match="only 9 draws.*Raise `n_perms`"):
+    with pytest.warns(UserWarning, match="only 9 permutations.*Raise `n_perms`"):
         mine(adata, groupby, n_perms=9)

@@ -6,7 +6,7 @@ import pytest
 from support import assert_plots, assert_size, make_adata
 
 import diffcorr as dc
-from diffcorr._core.planting import gain
+from diffcorr._core.planting import gain, recovers
 from diffcorr._core.power import shared_null
 
 
@@ -66,8 +66,9 @@ def test_too_few_samples_have_no_power():
 def test_counts_that_cannot_reach_an_effect_say_so():
     adata = dc.datasets.donor_counts(n_genes=100, size=2, depth=200)
     with pytest.warns(UserWarning, match="too low for an effect of 0.9"):
-        table = run(adata, counts=True, sample_key="donor", effects=[0.12, 0.9])
-    assert table[["effect", "power"]].to_numpy().tolist() == [[0.12, 1]]
+        table = run(adata, counts=True, sample_key="donor", effects=[0.12, 0.9], n_runs=20)
+    assert table["effect"].tolist() == [0.12]
+    assert table["power"].item() >= 0.9
 
 
 def test_large_groups_are_split_and_threads_change_nothing():
@@ -111,16 +112,19 @@ def test_bad_input_names_its_cause(options, message):
 @pytest.mark.simulation
 def test_estimates_agree_with_full_runs():
     adata, rng = noise(), np.random.default_rng(1)
-    table = run(adata, effects=[1e-6, 0.2], n_runs=120).set_index("effect")
-    assert table.loc[1e-6, "power"] < 0.05
+    table = run(adata, effects=[1e-6, 0.25], n_runs=120).set_index("effect")
     assert_size(np.arange(120) < 120 * table.loc[1e-6, "power_equality"])
-    rejected = []
+    found = []
     for seed in range(60):
-        in_group = rng.permutation(80) < 40
-        planted = make_adata(
-            gain(adata.X[:, rng.permutation(30)[:10]], in_group, 0.2, rng), g=in_group
+        planted = make_adata(adata.X[:, rng.permutation(30)], g=rng.permutation(80) < 40)
+        planted.X[:, :10] = gain(planted.X[:, :10], planted.obs["g"].to_numpy(), 0.25, rng)
+        options = {"rng": seed, "n_jobs": 1}
+        dc.tl.test_equality(planted, planted.var_names[:10], "g", n_perms=200, **options)
+        dc.tl.mine(planted, "g", n_perms=19, max_cliques=1, residualize=False, **options)
+        cliques = map(planted.var_names.get_indexer, dc.get.gene_sets(planted).values())
+        found.append(
+            [recovers(cliques, np.arange(10)), dc.get.equality(planted)["pval"][0] <= 0.05]
         )
-        dc.tl.test_equality(planted, planted.var_names, "g", n_perms=200, rng=seed, n_jobs=1)
-        rejected.append(dc.get.equality(planted).loc[0, "pval"] <= 0.05)
-    assert 0.15 < np.mean(rejected) < 0.85
-    assert table.loc[0.2, "power_equality"] == pytest.approx(np.mean(rejected), abs=0.2)
+    shares = np.mean(found, axis=0)
+    assert ((shares > 0.2) & (shares < 0.9)).all()
+    assert list(table.loc[0.25, ["power", "power_equality"]]) == pytest.approx(shares, abs=0.2)

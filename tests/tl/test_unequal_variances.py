@@ -13,7 +13,7 @@ PARTS = np.arange(8 * N_OBS) // N_OBS
 DESIGNS = {
     "levels": {"groupby": "level", "groups": "case"},
     "samples": {"groupby": "half", "sample_key": "part"},
-    "batches": {"groupby": "half", "covariates": "part"},
+    "batches": {"groupby": "odd", "covariates": "part"},
     "levels, with a covariate": {"groupby": "level", "groups": "case", "covariates": "age"},
 }
 
@@ -30,6 +30,7 @@ def simulate(seed, rho_case=0.6):
         "part": PARTS.astype(str),
         "level": np.where(PARTS < 4, "case", PARTS.astype(str)),
         "half": np.where(PARTS < 4, "case", "control"),
+        "odd": np.arange(len(PARTS)) % 2,
         "age": rng.normal(size=len(PARTS)),
     }
     return make_adata(values, **obs), make_adata(plain, **obs)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from .preparation_kernels import add_by_stratum, centre
 
@@ -16,8 +16,9 @@ class Nuisance:
 
     #: Each stratum is centred on its own mean.
     strata: np.ndarray
-    #: An orthonormal basis of the covariates within each level, once they are centred.
-    basis: np.ndarray
+    #: An orthonormal basis of the covariates within each level, once they are centred; or, as a
+    #: sparse array, within each stratum.
+    basis: np.ndarray | sparse.csr_array
     #: The levels that the group pools. Strata and blocks lie within them.
     levels: np.ndarray
     #: Each block is ranked and scaled on its own. Genes that share a correlation in every block
@@ -31,19 +32,30 @@ class Nuisance:
         covariates: np.ndarray | None = None,
         levels: np.ndarray | None = None,
         blocks: np.ndarray | None = None,
+        *,
+        within_strata: bool = False,
     ) -> Nuisance:
         """From any labels, and an observations × covariates array of any rank."""
         strata = _numbered(strata)
         levels = np.zeros_like(strata) if levels is None else _numbered(levels)
-        bases = [np.empty((len(strata), 0))]
+        basis = np.empty((len(strata), 0))
         if covariates is not None and covariates.shape[1]:
-            for level in range(levels.max() + 1):
-                rows = levels == level
-                basis = _basis(covariates[rows], _numbered(strata[rows]))
-                bases.append(np.zeros((len(strata), basis.shape[1])))
-                bases[-1][rows] = basis
+            fits = strata if within_strata else levels
+            order = np.argsort(fits, kind="stable")
+            parts = np.split(order, np.bincount(fits).cumsum()[:-1])
+            bases = [_basis(covariates[rows], _numbered(strata[rows])) for rows in parts]
+            if within_strata:
+                basis = sparse.csr_array(sparse.block_diag(bases, "csr"))[np.argsort(order)]
+            else:
+                basis = linalg.block_diag(*bases)[np.argsort(order)]
         blocks = levels if blocks is None else _numbered(blocks)
-        return cls(strata, np.hstack(bases), levels, blocks)
+        return cls(strata, basis, levels, blocks)
+
+    @property
+    def alike(self) -> np.ndarray:
+        """Each observation's part of a stratum that lies in one block, numbered from 0."""
+        parts = _numbered(self.strata * (self.blocks.max() + 1) + self.blocks)
+        return _numbered(np.where(np.bincount(parts)[parts] > 1, parts, -1 - self.strata))
 
     @property
     def n(self) -> int:

@@ -30,7 +30,7 @@ class Standardiser:
     """Turns a tile of a group's values into prepared values. Arrays end in the gene axis."""
 
     strata: np.ndarray
-    basis: np.ndarray
+    basis: Any
     means: np.ndarray
     slopes: np.ndarray
     #: The residual's root mean square; 0 for a constant gene, whose prepared values are 0.

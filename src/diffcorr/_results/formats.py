@@ -11,7 +11,7 @@ import pandas as pd
 from .encoding import plain_table
 
 #: The version of today's layout. Raising it needs a step in ``_UPGRADES`` and a file in the tests.
-FORMAT = 2
+FORMAT = 3
 
 Entry = dict[str, Any]
 
@@ -51,6 +51,13 @@ def _from_format_1(entry: Entry) -> Entry:
     return entry | {"params": params, "comparisons": comparisons, "wrote": wrote}
 
 
+def _from_format_2(entry: Entry) -> Entry:
+    if "comparisons" in entry:  # Nothing was stratified.
+        comparisons = plain_table(entry["comparisons"]).assign(unit="not recorded", strata="")
+        entry = entry | {"comparisons": comparisons}
+    return entry
+
+
 def _comparisons_of_format_1(entry: Entry) -> pd.DataFrame:
     """What was not recorded is missing."""
     if entry["tool"] == "mine":
@@ -70,4 +77,4 @@ _ADDED_IN_2: dict[str, Any] = {
     **dict.fromkeys(["counts", "random_effects"], False),
 }
 
-_UPGRADES: dict[int, Callable[[Entry], Entry]] = {1: _from_format_1}
+_UPGRADES: dict[int, Callable[[Entry], Entry]] = {1: _from_format_1, 2: _from_format_2}

@@ -22,7 +22,7 @@ Columns = Mapping[str, Any]
 _COMPARISONS: dict[str, type] = {
     **dict.fromkeys(["group", "reference"], object),
     **dict.fromkeys(["n_group", "n_reference", "n_samples", "n_genes"], int),
-    "calibration": object,
+    **dict.fromkeys(["unit", "strata", "calibration"], object),
     "n_perms": int,
     "min_pval": float,
 }
@@ -61,6 +61,8 @@ def common_tables(
             "n_reference": len(comparison.reference_rows),
             "n_samples": len(np.unique(samples)),
             "n_genes": len(visit.genes),
+            "unit": "samples" if visit.design and visit.design.random_effects else "observations",
+            "strata": ", ".join(visit.design.stratified_by) if visit.design else "",
             "calibration": outcome.calibration,
             "n_perms": 0 if draws is None else len(draws),
             "min_pval": np.nan if draws is None else draws.smallest_pval,

@@ -64,6 +64,12 @@ class Comparison:
         """As comparisons of at most two sides; a subclass may have more."""
         return [self]
 
+    def take(self, kept: np.ndarray) -> Comparison:
+        """The comparison of those of its :attr:`rows` that the mask keeps; itself if all."""
+        first, second = np.split(kept, [len(self.group_rows)])
+        cut = Comparison(self.key, self.group_rows[first], self.reference_rows[second])
+        return self if kept.all() else cut
+
     @property
     def too_small(self) -> dict[str, int]:
         """The sizes of the sides that have too few observations."""

@@ -1,63 +1,88 @@
-"""What may be exchanged in a comparison, alone or together with the other levels of ``by``."""
+"""A comparison's design, and the parts of it in which the groups are alike but for their labels."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from .._core.nuisance import Nuisance
 from .._core.preparation import MIN_OBS
-from .._core.stats.design import Design, JointDraws
+from .._core.stats.design import Design
 from .._core.stats.size_matching import first_of_each, matched_sizes
+from .._core.stats.strata import confounders, is_of_units, one_mix, overlap_weights, stratified
+from .._messages import some
 from .annotations import name_keys
-from .comparisons import Comparison
-
-# Samples are the unit of evidence where this share of the observations is in samples large enough
-# to have a correlation, and there are enough samples to tell how much they differ.
-_MOST, _LEAST_UNITS = 0.8, 4
+from .comparisons import Comparison, UntestableError
 
 
-def design_of(
-    comparison: Comparison,
-    removed: Sequence[Nuisance],
-    samples: np.ndarray | None,
-    random_effects: bool,
-) -> Design:
-    """The design of a comparison. ``samples`` numbers every observation of the AnnData."""
-    design = Design.of(
-        removed[0], removed[1], None if samples is None else samples[comparison.rows]
-    )
-    sizes = np.bincount(design.unit)
-    large = len(sizes) >= _LEAST_UNITS and sizes[sizes >= MIN_OBS].sum() >= _MOST * sizes.sum()
-    return replace(design, random_effects=bool(random_effects and large))
+@dataclass(frozen=True)
+class Layout:
+    """How the samples and covariates of one comparison lie across its groups."""
+
+    #: With no strata, and with them.
+    plain: Design
+    design: Design
+    #: Each observation's stratum.
+    strata: np.ndarray
+    #: By name, observations × columns: those that are constant within units, and the others.
+    of_units: dict[str, np.ndarray]
+    within_units: dict[str, np.ndarray]
+
+    @classmethod
+    def of(
+        cls, plain: Design, covariates: Mapping[str, np.ndarray], *, random_effects: bool
+    ) -> Layout:
+        of_units = {name: own for name, own in covariates.items() if is_of_units(plain, own)}
+        within = {name: own for name, own in covariates.items() if name not in of_units}
+        design, strata = stratified(plain, of_units)
+        if random_effects:
+            plain, design = plain.between_samples(), design.between_samples()
+        return cls(plain, design, strata, of_units, within)
+
+    @property
+    def weights(self) -> list[np.ndarray] | None:
+        """For each group, those of its observations that give all groups one mix of strata."""
+        if not self.design.stratified_by:
+            return None
+        levels = self.design.level[self.design.unit]
+        return np.split(overlap_weights(levels, self.strata), np.bincount(levels).cumsum()[:-1])
 
 
-def joint_draws(
-    comparison: Comparison, family: Sequence[Comparison], samples: np.ndarray, seed: int
-) -> JointDraws:
-    """One relabelling of the samples for all of ``family``, the same comparison in each level."""
-
-    def units(of: Comparison) -> np.ndarray:
-        return np.union1d(2 * samples[of.group_rows], 2 * samples[of.reference_rows] + 1)
-
-    every = np.unique(np.concatenate([units(member) for member in family]))
-    whole = Design.of_samples(*np.divmod(every, 2))
-    return JointDraws(whole, seed, np.searchsorted(every, units(comparison)))
+def with_one_mix(
+    comparison: Comparison, layout: Layout, obs_names: pd.Index, *, stratify: bool
+) -> tuple[Comparison, list[str]]:
+    """The comparison cut to one mix of the covariates that strata cannot serve, and their names."""
+    design = layout.design if stratify else layout.plain
+    chosen = confounders(design, layout.within_units | ({} if stratify else layout.of_units))
+    if not chosen:
+        return comparison, []
+    kept = one_mix(design, np.hstack(list(chosen.values())), name_keys(obs_names[comparison.rows]))
+    cut = comparison.take(kept)
+    if min(len(rows) for _, rows in cut.sides) < MIN_OBS:
+        raise coinciding(list(chosen), comparison)
+    return cut, list(chosen)
 
 
 def with_matched_sizes(comparison: Comparison, design: Design, obs_names: pd.Index) -> Comparison:
     """The comparison with its samples cut to matching sizes; itself where there is no need."""
-    if not design.random_effects:
+    if not design.random_effects or design.n_levels > 2:
         return comparison
     sizes = np.bincount(design.unit)
     counts = matched_sizes(sizes, design.in_group)
-    if np.array_equal(counts, sizes):
-        return comparison
-    kept = first_of_each(design.unit, counts, name_keys(obs_names[comparison.rows]))
-    in_group, in_reference = np.split(kept, [len(comparison.group_rows)])
-    return Comparison(
-        comparison.key, comparison.group_rows[in_group], comparison.reference_rows[in_reference]
+    return comparison.take(
+        first_of_each(design.unit, counts, name_keys(obs_names[comparison.rows]))
+    )
+
+
+def coinciding(names: list[str], comparison: Comparison) -> UntestableError:
+    """The error for covariates that leave nothing alike to compare."""
+    subject = f"Covariate {some(names)} coincides"
+    if len(names) > 1:
+        subject = f"Together, the covariates {some(names)} coincide"
+    return UntestableError(
+        f"{subject} with the groups of {comparison}, so a difference in correlation could come "
+        "from either. Pass a covariate that names donors or samples as `sample_key` instead. With "
+        "fewer `covariates` the test runs, and its findings may be due to those left out."
     )

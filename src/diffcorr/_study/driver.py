@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
@@ -11,11 +12,11 @@ import numpy as np
 
 from .._core.parallel import child_seeds, sole_progress_bar
 from .._core.preparation import MIN_OBS
-from .._core.stats.design import Design, Permutations
+from .._core.stats.design import Design, Joint, Permutations
 from .._messages import counted, logger, some, warn
 from .comparisons import Comparison, UntestableError
-from .designs import with_matched_sizes
-from .pitfalls import warn_of_few_permutations, warn_of_pitfalls
+from .designs import coinciding, with_matched_sizes, with_one_mix
+from .pitfalls import warn_of_few_permutations, warn_of_pitfalls, warn_of_pooling
 from .prepared import Prepared
 from .study import Study
 
@@ -44,6 +45,8 @@ class Visit(Generic[Value]):
     outcome: Outcome[Value]
     #: The names of the genes that passed the filter.
     genes: np.ndarray = field(default_factory=lambda: np.empty(0, object))
+    #: The design that was permuted, if any was.
+    design: Design | None = None
 
 
 def walk(
@@ -56,19 +59,21 @@ def walk(
     n_top_genes: int | None = None,
     level: float = 0.05,
     match_sizes: bool = False,
+    permutes: Callable[[Comparison], bool] = lambda _: True,
 ) -> list[Visit[Value]]:
     """Apply ``method`` to each comparison, whose p-values should be able to reach ``level``.
 
     It gets those of ``genes`` (all by default) that are among the top ones or in ``always``.
     ``n_top_genes`` is the tool's default for the selection's, and ``match_sizes`` asks for
-    :attr:`.Prepared.balanced`.
+    :attr:`.Prepared.balanced`. Its groups have one mix of the covariates, or where it
+    ``permutes`` are permuted within strata of them.
     """
     for key, n_missing in study.unlabelled.items():
         logger.warning("Left out %s with no label in %r.", counted(n_missing, "observation"), key)
     study.exclusions.add("gene", study.expression.nameless, "no name")
     large = large_enough(study)
     warn_of_pitfalls(study, large)
-    joint_seed = None if study.selection.by is None else child_seeds(rng, 1)[0]
+    joints = _joints(study, large, rng)
 
     def visit(comparison: Comparison) -> Visit[Value]:
         kept = study.top_genes(comparison, n_top_genes)
@@ -76,20 +81,29 @@ def walk(
         kept = kept if genes is None else np.intersect1d(kept, genes)
         if len(kept) == 0:
             return Visit(comparison, Outcome(None, "no gene is left to test", empty=True))
-        prepared = study.prepare(comparison, kept, joint_seed)
+        stratify, joint = permutes(comparison), joints.get(comparison.key[1:])
+        alike, mixed = _alike(study, comparison, stratify=stratify)
+        prepared = study.prepare(alike, kept, joint)
         if match_sizes and prepared.design is not None:
-            prepared = _with_balance(study, prepared, prepared.design, joint_seed)
+            cut = with_matched_sizes(alike, prepared.design, study.adata.obs_names)
+            if cut is not alike:
+                prepared = replace(prepared, balanced=study.prepare(cut, kept, joint))
+        used = prepared.balanced or prepared
+        design = used.design if stratify else None
+        if design is not None and design.stratified_by and not design.pools:
+            raise coinciding(list(design.stratified_by), comparison)
         for own in filter(None, (prepared, prepared.balanced)):
             for (name, _), group in zip(comparison.sides, own.groups, strict=True):
                 study.exclusions.add_filtered(own.names, group, name, comparison.key.by)
         outcome = method(prepared)
-        if prepared.balanced is not None:
-            share = len(prepared.balanced.comparison.rows) / len(comparison.rows)
-            note = f"; tested on {share:.0%} of the observations, to match the samples' sizes"
+        if (share := len(used.comparison.rows) / len(comparison.rows)) < 1:
+            what = [f"the mix of {some(mixed)}"] * bool(mixed)
+            what += ["the samples' sizes"] * (used is not prepared)
+            note = f"; tested on {share:.0%} of the observations, to match {' and '.join(what)}"
             outcome = replace(outcome, status=outcome.status + note)
         severity = logging.WARNING if outcome.empty and len(large) == 1 else logging.INFO
         logger.log(severity, "%s: %s.", comparison, outcome.status)
-        return Visit(comparison, outcome, prepared.names[prepared.usable])
+        return Visit(comparison, outcome, prepared.names[prepared.usable], design)
 
     visits: list[Visit[Value]] = []
     skipped: dict[Comparison, str] = {}
@@ -108,9 +122,13 @@ def walk(
     outcomes = [(v.comparison, v.outcome) for v in visits if v.comparison not in skipped]
     if len(large) > 1 and all(outcome.empty for _, outcome in outcomes):
         logger.warning("Nothing was found; dc.get.comparisons(adata) says why for each comparison.")
-    warn_of_few_permutations(
-        {c: o.permutations for c, o in outcomes if o.permutations is not None}, level
-    )
+    permuted = [
+        (v.comparison, v.design, v.outcome.permutations)
+        for v in visits
+        if v.outcome.permutations is not None
+    ]
+    warn_of_pooling(study, [(v.comparison, v.design) for v in visits if v.design is not None])
+    warn_of_few_permutations(permuted, level)
     return visits
 
 
@@ -134,11 +152,28 @@ def large_enough(study: Study) -> list[Comparison]:
     raise ValueError(_too_small(study, study.comparisons))
 
 
-def _with_balance(study: Study, prepared: Prepared, design: Design, seed: int | None) -> Prepared:
-    cut = with_matched_sizes(prepared.comparison, design, study.adata.obs_names)
-    if cut is prepared.comparison:
-        return prepared
-    return replace(prepared, balanced=study.prepare(cut, prepared.genes, seed))
+def _alike(study: Study, comparison: Comparison, *, stratify: bool) -> tuple[Comparison, list[str]]:
+    if not study.selection.covariates or len(comparison.sides) < 2:
+        return comparison, []
+    layout = study.layout(comparison)
+    return with_one_mix(comparison, layout, study.adata.obs_names, stratify=stratify)
+
+
+def _joints(
+    study: Study, comparisons: Sequence[Comparison], rng: np.random.Generator
+) -> dict[tuple[str | None, ...], Joint]:
+    """For each comparison that is made between samples in several levels of ``by``."""
+    if study.selection.by is None:
+        return {}
+    seed, designs = child_seeds(rng, 1)[0], []
+    for comparison in (c for c in comparisons if study.samples is not None and c.sides[1:]):
+        with suppress(UntestableError):
+            designs.append((comparison, study.layout(comparison).design))
+    return {
+        family[0][0].key[1:]: Joint.of(seed, [design for _, design in family])
+        for family in families(designs)
+        if len(family) > 1
+    }
 
 
 def _too_small(study: Study, comparisons: Sequence[Comparison]) -> str:

@@ -10,6 +10,7 @@ from anndata import AnnData
 
 from .._core.nuisance import Nuisance
 from .._core.preparation import MIN_OBS
+from .._core.stats.design import are_large
 from .annotations import column, covariate_matrix
 from .comparisons import Comparison, UntestableError
 
@@ -34,12 +35,16 @@ def nuisances(
         blocks = [_cells(own, levels, labels, MIN_OBS) for own in rows]
         if all(_mostly_large(own, levels, labels) for own in rows):
             break
+    # Slopes that a group's samples share would put the same pattern into all of them, which no
+    # permutation has. Where a gene is absent, that pattern would be all there is.
+    sizes = [np.unique(samples[own], return_counts=True)[1] for own in rows if samples is not None]
+    large = bool(sizes and covariates) and are_large(np.concatenate(sizes))
     found = []
     for (name, own), scaled in zip(comparison.sides, blocks, strict=True):
         strata = _cells(own, levels, by_sample, 2)
         columns = covariate_matrix(adata, covariates, own)
         columns = columns if curves is None else np.hstack([columns, curves[own]])
-        nuisance = Nuisance.of(strata, columns, levels[own], scaled)
+        nuisance = Nuisance.of(strata, columns, levels[own], scaled, within_strata=large)
         if nuisance.n < MIN_OBS:
             raise UntestableError(
                 f"Group {name!r} has {len(own)} observations, but removing the covariates and "

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from .._core.counts.depth import DepthGap, look_unlogged
 from .._core.matrix import Matrix
-from .._core.stats.design import Permutations
-from .._messages import counted, warn
+from .._core.stats.design import Design, Permutations
+from .._messages import counted, some, warn
 from .comparisons import Comparison
 from .gene_names import warn_of_numbered_genes
 from .sample_hint import log_if_samples
@@ -30,9 +31,7 @@ def warn_of_pitfalls(study: Study, comparisons: Sequence[Comparison]) -> None:
     pairs = [pair for comparison in comparisons for pair in comparison.pairs]
     if pairs and not selection.counts:
         warn_of_input(Matrix.whole(matrix.source, matrix.n_jobs), pairs)
-    if study.samples is not None and not selection.random_effects:
-        warn_of_unequal_samples(study.samples, pairs)
-    elif study.samples is None:
+    if study.samples is None:
         compared = np.unique(np.concatenate([comparison.rows for comparison in comparisons]))
         log_if_samples(study.adata, compared, selection.groupby)
 
@@ -97,38 +96,91 @@ def _spaced(positions: np.ndarray, most: int) -> np.ndarray:
     return positions[np.arange(count) * len(positions) // count]
 
 
-def warn_of_unequal_samples(samples: np.ndarray, comparisons: Sequence[Comparison]) -> None:
-    """Warn, once, of a few large samples against many small ones, which are not exchangeable."""
-    for comparison in (c for c in comparisons if c.key.reference is not None):
-        sizes = {n: np.unique(samples[rows], return_counts=True)[1] for n, rows in comparison.sides}
-        few, many = sorted(sizes, key=lambda name: len(sizes[name]))
-        large, small = np.median(sizes[few]), np.median(sizes[many])
-        if len(sizes[many]) > 2 * len(sizes[few]) and large > _SIZE_RATIO * small and small > 1:
-            warn(
-                f"The groups differ in samples: {few!r} has {len(sizes[few])} of about {large:.0f} "
-                f"observations, and {many!r} has {len(sizes[many])} of about {small:.0f}. A few "
-                "large samples against many small ones can double the rate of false findings. Use "
-                "`random_effects=True`."
+def warn_of_pooling(study: Study, designs: Sequence[tuple[Comparison, Design]]) -> None:
+    """Warn, once, where samples of several observations were permuted but not weighed as units."""
+    pooled = [
+        (comparison, design)
+        for comparison, design in designs
+        if not design.random_effects
+        and len(design.unit) > _SIZE_RATIO * len(design.level)
+        and design.least_pvals[0] < 1
+    ]
+    parts = []
+    if pooled and study.selection.random_effects:
+        parts.append(
+            f"The samples are too few or too small to be the unit of evidence for {_listed(pooled)}"
+            ", so their observations are pooled; whole samples are still permuted. "
+            "`random_effects=False` asks for that."
+        )
+    for comparison, design in pooled:
+        sizes = np.split(np.bincount(design.unit)[np.argsort(design.level)], _ends(design))
+        named = sorted(zip(comparison.sides, sizes, strict=True), key=lambda item: len(item[1]))
+        ((few, _), of_few), ((many, _), of_many) = named[0], named[-1]
+        large, small = np.median(of_few), np.median(of_many)
+        if len(of_many) > 2 * len(of_few) and large > _SIZE_RATIO * small and small > 1:
+            parts.append(
+                f"The groups differ in samples: {few!r} has {len(of_few)} of about {large:.0f} "
+                f"observations, and {many!r} has {len(of_many)} of about {small:.0f}. A few large "
+                "samples against many small ones can double the rate of false findings."
+                + " Use `random_effects=True`."
+                * (not study.selection.random_effects)
             )
-            return
+            break
+    if parts:
+        warn(" ".join(parts))
 
 
-def warn_of_few_permutations(draws: Mapping[Comparison, Permutations], level: float) -> None:
+def _ends(design: Design) -> np.ndarray:
+    return np.bincount(design.level).cumsum()[:-1]
+
+
+def _listed(items: Sequence[tuple[Any, ...]]) -> str:
+    """The first comparison, with the levels of ``by`` in which the others are made."""
+    first, *others = (item[0] for item in items)
+    if others and all(other.key[1:] == first.key[1:] for other in others):
+        return f"{first}, {some((other.key.by for other in others), 7)}"
+    return f"{first}" + f" and {counted(len(others), 'other comparison')}" * bool(others)
+
+
+def warn_of_few_permutations(
+    permuted: Sequence[tuple[Comparison, Design | None, Permutations]], level: float
+) -> None:
     """Warn, once, of the comparisons in which no permutation p-value can reach ``level``."""
-    coarse = [comparison for comparison, own in draws.items() if own.smallest_pval > level]
+    coarse = [item for item in permuted if item[2].smallest_pval > level]
     if not coarse:
         return
-    comparison, permutations = coarse[0], draws[coarse[0]]
-    if permutations.exhaustive or 1 / (1 + len(permutations)) <= level:
-        n_labellings = round(1 / permutations.smallest_pval)
-        cause = f"The samples allow only {counted(n_labellings, 'distinct labelling')}"
-        remedy = "More samples are needed."
-    else:
-        cause, remedy = f"There are only {len(permutations)} draws", "Raise `n_perms`."
-    others = f" The same holds in {counted(len(coarse) - 1, 'other comparison')}." * (
-        len(coarse) > 1
+    _, design, permutations = coarse[0]
+    cause, remedy = (
+        f"There are only {counted(len(permutations), 'permutation')}",
+        "Raise `n_perms`.",
     )
+    least = permutations.smallest_pval
+    if not permutations.exhaustive and 1 / (1 + len(permutations)) > level:
+        least = design.least_pvals[0] if design else 0
+    if design is not None and least > level:
+        holder = "The samples allow"
+        if design.stratified_by:
+            holder = f"Strata of {some(design.stratified_by)}, which goes with the groups, leave"
+        cause = f"{holder} only {counted(round(1 / least), 'distinct labelling')}"
+        remedy = f"{_samples_as_read(design)}More samples are needed."
+    others = f" The same holds in {counted(len(coarse) - 1, 'other comparison')}."
     warn(
-        f"{cause} for {comparison}, so the smallest possible p-value is "
-        f"{permutations.smallest_pval:.3g} and nothing can reach {level:g}. {remedy}{others}"
+        f"{cause} for {coarse[0][0]}, so the smallest possible p-value is "
+        f"{permutations.smallest_pval:.3g} and nothing can reach {level:g}. {remedy}"
+        + others
+        * (len(coarse) > 1)
     )
+
+
+def _samples_as_read(design: Design) -> str:
+    """What a user may not expect of the design."""
+    text = ""
+    if n_paired := design.sample.max() + 1 - len(design.unpaired):
+        text += (
+            f"The groups share {counted(int(n_paired), 'sample name')}, which were read as paired; "
+            "different donors need different names. "
+        )
+    if design.random_effects and design.n_levels == 2 and not design.usable.all():
+        count = len(np.unique(design.sample[~design.usable]))
+        text += f"Too few observations in a group keep {counted(count, 'sample')} from counting. "
+    return text

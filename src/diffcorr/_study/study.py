@@ -11,17 +11,18 @@ import pandas as pd
 from anndata import AnnData
 
 from .._core.counts.normalisation import Normalised, normalised
-from .._core.counts.thinning import Library, Thinning, matched
+from .._core.counts.thinning import Library, Thinning, matching_factors
 from .._core.matrix import Matrix
 from .._core.nuisance import Nuisance
 from .._core.passes import together
 from .._core.preparation import Group, prepare
 from .._core.ranks import ranked
+from .._core.stats.design import Design, Joint
 from .._core.top_genes import top_genes
-from .annotations import column, find_level, labels, mask, stored_as
+from .annotations import column, covariate_matrix, find_level, labels, mask, stored_as
 from .comparisons import Comparison, ComparisonKey, comparisons, within_levels
 from .counts import check_size_key, libraries
-from .designs import design_of, joint_draws
+from .designs import Layout
 from .exclusions import Exclusions
 from .expression import Expression, expression
 from .nuisances import nuisances
@@ -50,7 +51,8 @@ class Study:
     #: For a ``groupby`` that is cut into bins: columns that are removed within each, as covariates.
     curves: np.ndarray | None = None
     exclusions: Exclusions = field(default_factory=Exclusions)
-    _thinnings: dict[Comparison, list[Thinning]] = field(default_factory=dict)
+    _layouts: dict[Comparison, Layout] = field(default_factory=dict)
+    _factors: dict[Comparison, list[tuple[np.ndarray, np.ndarray]]] = field(default_factory=dict)
     #: Of the latest comparison alone, as it holds samples × genes.
     _normalised: dict[Comparison, list[Normalised]] = field(default_factory=dict)
 
@@ -122,12 +124,9 @@ class Study:
         return top_genes(matrix, count, counts=self.selection.counts)
 
     def prepare(
-        self, comparison: Comparison, genes: np.ndarray | None = None, joint_seed: int | None = None
+        self, comparison: Comparison, genes: np.ndarray | None = None, joint: Joint | None = None
     ) -> Prepared:
-        """Each side over ``genes`` (positions in :attr:`genes`; all by default).
-
-        With one ``joint_seed``, all levels of ``by`` relabel their samples alike.
-        """
+        """Each side over ``genes`` (positions in :attr:`genes`; all by default)."""
         genes = np.arange(len(self.genes)) if genes is None else genes
         removed = self.nuisances(comparison)
         sides = zip(self.matrices(comparison, removed), removed, strict=True)
@@ -135,15 +134,29 @@ class Study:
             [partial(self._group, matrix.take(genes=genes), own) for matrix, own in sides],
             lazy=self.expression.matrix.lazy,
         )
-        design = None
-        if len(removed) == 2:
-            design = design_of(comparison, removed, self.samples, self.selection.random_effects)
-            family = [c for c in self.family(comparison) if not c.too_small]
-            if joint_seed is not None and self.samples is not None and len(family) > 1:
-                design = replace(
-                    design, joint=joint_draws(comparison, family, self.samples, joint_seed)
-                )
+        design = replace(self.layout(comparison).design, joint=joint) if removed[1:] else None
         return Prepared(comparison, genes, self.genes.to_numpy()[genes], groups, design)
+
+    def layout(self, comparison: Comparison) -> Layout:
+        """The design of a comparison of two groups or more."""
+        if comparison not in self._layouts:
+            rows, selection = comparison.rows, self.selection
+            samples = None if self.samples is None else self.samples[rows]
+            self._layouts[comparison] = Layout.of(
+                Design.of(*self.nuisances(comparison), samples=samples),
+                {name: covariate_matrix(self.adata, [name], rows) for name in selection.covariates},
+                random_effects=selection.random_effects,
+            )
+        return self._layouts[comparison]
+
+    def rethinned(self, number: int) -> Study:
+        """The same study with other random numbers in its thinning, which has the same factors."""
+        if self.library is None or number == 0:
+            return self
+        keys = self.library.row_keys + np.random.default_rng(number).integers(
+            2**64, dtype=np.uint64
+        )
+        return replace(self, library=replace(self.library, row_keys=keys), _normalised={})
 
     def family(self, comparison: Comparison) -> list[Comparison]:
         """The same comparison in every level of ``by``."""
@@ -164,11 +177,14 @@ class Study:
 
     def thinnings(self, comparison: Comparison) -> list[Thinning]:
         """How each side's counts are matched; there are none without ``counts``."""
-        if comparison not in self._thinnings and (library := self.library) is not None:
-            self._thinnings[comparison] = matched(
-                [library.take(rows) for _, rows in comparison.sides]
-            )
-        return self._thinnings.get(comparison, [])
+        if self.library is None:
+            return []
+        sides = [self.library.take(rows) for _, rows in comparison.sides]
+        if comparison not in self._factors:
+            weights = self.layout(comparison).weights if len(sides) > 1 else None
+            self._factors[comparison] = matching_factors(sides, weights)
+        factors = zip(sides, self._factors[comparison], strict=True)
+        return [Thinning.of(side, *own) for side, own in factors]
 
     def nuisances(self, comparison: Comparison) -> list[Nuisance]:
         """What preparation removes from each side."""

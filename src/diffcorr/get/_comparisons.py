@@ -31,6 +31,11 @@ def comparisons(adata: AnnData, *, key: str | None = None, by: Label | None = No
     `n_samples`, `n_genes`
         The independent units (observations, where there is no `sample_key`), and the genes that
         passed the filter.
+    `unit`
+        `"samples"` where each sample of many observations counted as one piece of evidence, and
+        `"observations"` where they were pooled.
+    `strata`
+        The covariates that go with the groups, within strata of which the units were permuted.
     `calibration`, `n_perms`, `min_pval`
         How p-values were found, the number of permutations, and the smallest p-value that counting
         those can give.

@@ -16,7 +16,7 @@ from .._messages import counted, logger
 from .._results.storage import check_destination, name_in, store
 from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask
-from .._study.comparisons import Comparison
+from .._study.comparisons import ComparisonKey
 from .._study.driver import Outcome, families, tested, walk
 from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Selection
@@ -206,7 +206,7 @@ def mine(
     check_settings(settings, study)
     random = generator(rng)
     *drawn, layer_seed = child_seeds(random, len(study.comparisons) + 1)
-    seeds = dict(zip(study.comparisons, drawn, strict=True))
+    seeds = {c.key: seed for c, seed in zip(study.comparisons, drawn, strict=True)}
 
     visits = walk(
         study,
@@ -215,6 +215,7 @@ def mine(
         always=None if settings.init is None else np.flatnonzero(settings.init),
         n_top_genes=_TOP_GENES_OF_COUNTS if counts else None,
         level=max_pval,
+        permutes=lambda c: settings_for(c, settings, study).calibration == "permutation",
     )
     done = tested(visits)
     if groupby is not None and not any(own.mined.cliques for _, own in done):
@@ -246,11 +247,11 @@ def mine(
 
 
 def _mine_comparison(
-    study: Study, settings: MiningSettings, seeds: Mapping[Comparison, int], prepared: Prepared
+    study: Study, settings: MiningSettings, seeds: Mapping[ComparisonKey, int], prepared: Prepared
 ) -> Outcome[MinedComparison]:
     settings = settings_for(prepared.comparison, settings, study).for_genes(prepared.genes)
     check_genes(prepared, settings)
-    rng = np.random.default_rng(seeds[prepared.comparison])
+    rng = np.random.default_rng(seeds[prepared.comparison.key])
     mined = mine_cliques(prepared.groups, prepared.design, settings, rng, study.n_jobs)
     if mined.cliques:
         status = f"found {counted(len(mined.cliques), 'clique')}"

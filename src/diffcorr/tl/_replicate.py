@@ -175,7 +175,11 @@ def _test_cliques(
     rng: np.random.Generator,
     prepared: Prepared,
 ) -> Outcome[dict[str, Replica]]:
-    here = [own for own in sets if places.get(own.name) is prepared.comparison]
+    here = [
+        own
+        for own in sets
+        if own.name in places and places[own.name].key == prepared.comparison.key
+    ]
     prepared, members = usable_members(prepared, here)
     replicas = dict.fromkeys((own.name for own in here), Replica())
     data, tasks = prepared.filtered(), [(own, signs[name]) for name, own in members.items()]

@@ -160,6 +160,7 @@ def test_equality(
         random,
         genes=sets.genes,
         match_sizes=null != "independent",
+        permutes=lambda _: null != "independent",
     )
     done = tested(visits)
     if any(own.dependent for _, own in done):

@@ -185,7 +185,7 @@ def _test_sets(
     listed = list(members.values())
     design, by_sample = level_design(study, gradient, max(map(len, listed)))
     squares = None
-    if prepared.design is not None and not prepared.design.random_effects:  # Two pooled levels.
+    if design.n_levels == 2 and not design.random_effects:
         data = study.prepare(gradient.pairs[0], genes).filtered()
         settings = EqualitySettings(["squares"], "fitted", 0.0, 0)
         squares = compare_sets(data, listed, resampled(data, n_perms, rng), settings, study.n_jobs)

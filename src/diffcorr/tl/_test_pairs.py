@@ -141,6 +141,7 @@ def test_pairs(
         genes=needed,
         always=needed if genes is None else np.flatnonzero(wanted),
         match_sizes=test == "permutation",
+        permutes=lambda _: test == "permutation",
     )
     done = tested(visits)
     if any(own.ignores_samples for _, own in done):

@@ -6,50 +6,15 @@ import pytest
 from scipy.linalg import block_diag
 
 from diffcorr._core.homogeneity.contrasts import Contrasts
-from diffcorr._core.homogeneity.design import LevelDesign
 from diffcorr._core.homogeneity.kernels import agreements
 from diffcorr._core.homogeneity.pooled import Pooled
 from diffcorr._core.homogeneity.values import UnitValues
 from diffcorr._core.matrix import Matrix
 from diffcorr._core.nuisance import Nuisance
 from diffcorr._core.preparation import prepare
+from diffcorr._core.stats.design import Design
 
 POSITIONS = np.array([0, 0.3, 1])
-
-
-def plain(sizes, samples=None):
-    return LevelDesign.of([Nuisance.of(np.zeros(size)) for size in sizes], samples)
-
-
-@pytest.mark.parametrize(
-    ("samples", "count", "least"),
-    [
-        ([0, 1, 2, 3, 4, 5], 90, (1 / 15, 1 / 45)),
-        ([0, 1, 0, 1, 0, 1], 36, (1 / 6, 1 / 18)),
-        ([0, 1, 0, 2, 3, 4], 24, (1 / 12, 1 / 12)),
-    ],
-)
-def test_a_small_design_is_enumerated_within_its_pools(samples, count, least):
-    design = plain([2, 2, 2], np.array(samples))
-    labellings, described = design.labellings(1000, np.random.default_rng(0))
-    assert described.exhaustive
-    assert len(labellings) == len(np.unique(labellings, axis=0)) == count
-    for units in design.pools:
-        assert (np.sort(labellings[:, units]) == np.sort(design.level[units])).all()
-    assert design.least_pvals == pytest.approx(least)
-    assert described.smallest_pval == pytest.approx(least[0])
-
-
-@pytest.mark.parametrize("sizes", [(900, 1000, 1100), (30, 20_000, 25_000), (7, 600, 90_000, 9000)])
-def test_blocks_keep_the_sizes_and_mix_the_large_levels(sizes):
-    rng = np.random.default_rng(0)
-    design = plain(sizes).in_blocks(rng)
-    labels = design.labellings(5, rng)[0][:, design.unit]
-    assert len(design.level) < 1200
-    assert (labels[0] == np.repeat(np.arange(len(sizes)), sizes)).all()
-    assert all(tuple(np.bincount(draw)) == sizes for draw in labels)
-    for level in np.argsort(sizes)[:-1]:
-        assert np.mean(labels[1:, labels[0] == level] == level) < 0.6
 
 
 @pytest.fixture
@@ -60,8 +25,8 @@ def prepared():
     levels = [
         prepare(Matrix.whole(x + x[:, :1]), own) for x, own in zip(values, removed, strict=True)
     ]
-    design = LevelDesign.of(removed, None)
-    return levels, design, design.labellings(4, rng)[0]
+    design = Design.of(*removed)
+    return levels, design, np.vstack([design.level, design.labellings(4, rng, two_sided=False)[0]])
 
 
 def test_null_variances_are_those_of_the_projector(prepared):

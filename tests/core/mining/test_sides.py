@@ -75,7 +75,9 @@ def test_summary_equals_its_definition(group):
 
 
 def design_of(n_group, n_reference, samples=None):
-    return Design.of(Nuisance.of(np.zeros(n_group)), Nuisance.of(np.zeros(n_reference)), samples)
+    return Design.of(
+        Nuisance.of(np.zeros(n_group)), Nuisance.of(np.zeros(n_reference)), samples=samples
+    )
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..preparation import MIN_OBS
-from .coupling import coupling, mean_correlation, standardised
-from .jackknife import left_out
+from ..stats.coherence import coupling, left_out, mean_correlation, standardised
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,9 @@ from scipy import special
 
 from ..comparison import TwoGroups
 from ..preparation import Group
+from ..stats.coherence import coupling, left_out
 from ..stats.design import Design
-from .coupling import coupling
 from .estimate import Estimate, reach, satterthwaite
-from .jackknife import left_out
 from .members import Members
 
 _MARGIN = 1e-9

@@ -17,11 +17,10 @@ import numpy as np
 
 from ..comparison import TwoGroups
 from ..preparation import MIN_OBS
+from ..stats.coherence import left_out, mean_correlation, standardised
 from ..stats.design import Design, Permutations
 from ..stats.pvalues import permutation_pval
-from .coupling import mean_correlation, standardised
 from .estimate import Estimate, reach, satterthwaite
-from .jackknife import left_out
 from .members import Members
 
 _VALUES_AT_ONCE = 2**20

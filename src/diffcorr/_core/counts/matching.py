@@ -27,23 +27,29 @@ def match_groups(
 
 
 def keep_probabilities(
-    parts: Sequence[Any], per_gene: bool, tie_breaks: Sequence[np.ndarray], rounds: int = ROUNDS
+    parts: Sequence[Any],
+    per_gene: bool,
+    tie_breaks: Sequence[np.ndarray],
+    rounds: int = ROUNDS,
+    weights: Sequence[np.ndarray] | None = None,
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """Each group's factors by row and by gene; a count is kept with their product.
 
     A part is anything with a shape that can be multiplied by a vector from either side.
+    With ``weights`` of the rows, it is the weighted depths and means that are matched.
     """
+    shares = [own / own.sum() for own in weights or [np.ones(part.shape[0]) for part in parts]]
     by_row = [np.ones(part.shape[0]) for part in parts]
     by_gene = np.ones((len(parts), parts[0].shape[1]))
 
     def match_depths() -> None:
         depths = [a * (part @ b) for part, a, b in zip(parts, by_row, by_gene, strict=True)]
-        targets = _lowest_quantiles(depths, tie_breaks)
+        targets = _lowest_quantiles(depths, tie_breaks, shares)
         for factor, target, depth in zip(by_row, targets, depths, strict=True):
             factor *= _share(target, depth)
 
     def match_means() -> None:
-        means = by_gene * [a @ part / len(a) for part, a in zip(parts, by_row, strict=True)]
+        means = by_gene * [(a * w) @ x for x, a, w in zip(parts, by_row, shares, strict=True)]
         by_gene[:] *= _share(means.min(axis=0), means)
 
     if not per_gene:
@@ -58,11 +64,11 @@ def keep_probabilities(
 
 
 def _lowest_quantiles(
-    depths: Sequence[np.ndarray], tie_breaks: Sequence[np.ndarray]
+    depths: Sequence[np.ndarray], tie_breaks: Sequence[np.ndarray], shares: Sequence[np.ndarray]
 ) -> list[np.ndarray]:
     """For each observation, the least depth that any group has at its quantile."""
     orders = [np.lexsort(keys) for keys in zip(tie_breaks, depths, strict=True)]
-    levels = [(np.arange(len(depth)) + 0.5) / len(depth) for depth in depths]
+    levels = [w[order].cumsum() - w[order] / 2 for w, order in zip(shares, orders, strict=True)]
     grid = np.unique(np.concatenate(levels))
     lowest = np.full(len(grid), np.inf)
     for level, depth, order in zip(levels, depths, orders, strict=True):

@@ -71,22 +71,26 @@ def is_bulk(total: float, n_detected: float) -> bool:
 
 
 def _side(matrix: Matrix, thinning: Thinning, nuisance: Nuisance) -> Normalised:
-    sums, detected, parts = matrix.reduce(_sums, (thinning, nuisance), _combine, keep_sparse=True)
+    strata = nuisance.alike
+    shared = thinning, strata, nuisance.blocks
+    sums, detected, parts = matrix.reduce(_sums, shared, _combine, keep_sparse=True)
     sizes = np.concatenate(parts) + thinning.outside
-    sums, totals = sums.toarray(), np.bincount(nuisance.strata, sizes)[:, None] + 1e-30
+    sums, totals = sums.toarray(), np.bincount(strata, sizes)[:, None] + 1e-30
     prior = _PRIOR_CELLS / len(sizes)
     steadied = (sums + prior * sums.sum(axis=0)) / (totals + prior * totals.sum())
     return Normalised(
-        thinning, sizes, nuisance.strata, sums / totals, steadied, detected.toarray(), bulk=False
+        thinning, sizes, strata, sums / totals, steadied, detected.toarray(), bulk=False
     )
 
 
-def _sums(shared: tuple[Thinning, Nuisance], tile: Any, positions: slice) -> list[Any]:
-    thinning, nuisance = shared
+def _sums(
+    shared: tuple[Thinning, np.ndarray, np.ndarray], tile: Any, positions: slice
+) -> list[Any]:
+    thinning, strata, blocks = shared
     counts = finite(thinning.apply(tile, positions))
-    sums, sizes = _members(nuisance.strata, positions) @ counts, counts.sum(axis=1)
+    sums, sizes = _members(strata, positions) @ counts, counts.sum(axis=1)
     counts.data[counts.data > 0] = 1
-    return [sums, _members(nuisance.blocks, positions) @ counts, [sizes]]
+    return [sums, _members(blocks, positions) @ counts, [sizes]]
 
 
 def _combine(left: list[Any], right: list[Any]) -> list[Any]:

@@ -98,6 +98,14 @@ class Thinning:
 
 def matched(libraries: Sequence[Library]) -> list[Thinning]:
     """Thin each side to the lowest level of each gene, and to one distribution of depth."""
+    factors = zip(libraries, matching_factors(libraries), strict=True)
+    return [Thinning.of(library, *own) for library, own in factors]
+
+
+def matching_factors(
+    libraries: Sequence[Library], weights: Sequence[np.ndarray] | None = None
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Those of :func:`matched`, by row and by gene, with any ``weights`` of the observations."""
     n_values = sum(int(np.prod(library.shape)) for library in libraries)
     rounds = ROUNDS if n_values <= _MOST_VALUES_TO_REPEAT else 1
     if len(libraries) == 1:
@@ -105,8 +113,8 @@ def matched(libraries: Sequence[Library]) -> list[Thinning]:
     else:
         tie_breaks = [library.row_keys for library in libraries]
         parts = [side.load() if n_values <= _MOST_VALUES_TO_HOLD else side for side in libraries]
-        by_row, by_gene = keep_probabilities(parts, True, tie_breaks, rounds)
-    return list(map(Thinning.of, libraries, by_row, by_gene))
+        by_row, by_gene = keep_probabilities(parts, True, tie_breaks, rounds, weights)
+    return list(zip(by_row, by_gene, strict=True))
 
 
 def row_sums(matrix: Matrix, by_gene: np.ndarray) -> np.ndarray:

@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from math import exp, lgamma, log, log2
+from math import log2
 
 import numpy as np
 
 from ..comparison import TwoGroups
+from ..stats.blocks import in_blocks
 from ..stats.design import Design, Permutations
-
-# A draw costs as much as it has units. Past this many, unpaired units move in random blocks.
-_MAX_UNITS = 512
-_BLOCKS = 256
-_LEAST_BLOCKS_OF_A_GROUP = 32
 
 # A pooled test shrinks each variance toward a common one that counts as this many coin flips.
 _PRIOR_UNITS = 5
@@ -67,8 +63,7 @@ def observed_only(data: TwoGroups) -> Draws:
     """The observed labelling alone: each side is one unit, and a matched design needs none."""
     design = data.design
     if not design.matched:
-        side = (~design.in_group[design.unit]).astype(int)
-        design = replace(design, unit=side, in_group=np.array([True, False]))
+        design = Design.of_samples(side := design.level[design.unit], side)
     none = Permutations(np.empty((0, len(design.in_group)), bool), exhaustive=False)
     draws = _draws(data, design, none)
     return replace(draws, moves=draws.moves[:0]) if design.matched else draws
@@ -76,45 +71,8 @@ def observed_only(data: TwoGroups) -> Draws:
 
 def resampled(data: TwoGroups, n_perms: int, rng: np.random.Generator) -> Draws:
     """The observed labelling and ``n_perms`` others, or all others where there are no more."""
-    design = data.design
-    if len(design.unpaired) <= _MAX_UNITS:
-        return _draws(data, design, design.permutations(n_perms, rng, two_sided=True))
-    design, moving = _in_blocks(design, rng)
-    drawn = design.take(np.flatnonzero(moving[design.unit])).permutations(
-        n_perms, rng, two_sided=False
-    )
-    in_group = np.tile(design.in_group, (len(drawn), 1))
-    in_group[:, moving] = drawn.in_group
-    return _draws(data, design, replace(drawn, in_group=in_group))
-
-
-def _in_blocks(design: Design, rng: np.random.Generator) -> tuple[Design, np.ndarray]:
-    """Merge unpaired units at random into blocks of one size, and say which blocks may move.
-
-    What is left over in a group stays there as one more unit. The exchanges of blocks are a
-    subgroup of all permutations, so the test stays exact.
-    """
-    free = design.unpaired
-    sides = sorted((rng.permutation(free[design.in_group[free] == s]) for s in (1, 0)), key=len)
-    n_small = len(sides[0])
-    wanted = max(_LEAST_BLOCKS_OF_A_GROUP, _BLOCKS * n_small // len(free))
-    size = max(1, -(-n_small // wanted))
-    block = np.arange(len(design.in_group))
-    left_over: list[int] = []
-    for units, most in zip(sides, (wanted, _BLOCKS - n_small // size), strict=True):
-        n_moving = size * min(most, len(units) // size)
-        block[units[:n_moving]] = np.repeat(units[:n_moving:size], size)
-        block[units[n_moving:]] = units[n_moving:][:1]
-        left_over.extend(units[n_moving:][:1])
-    kept, block = np.unique(block, return_inverse=True)
-    merged = replace(
-        design,
-        unit=block[design.unit],
-        in_group=design.in_group[kept],
-        pairs=block[design.pairs],
-        joint=None,
-    )
-    return merged, ~np.isin(kept, left_over)
+    design = in_blocks(data.design, rng)
+    return _draws(data, design, design.permutations(n_perms, rng, two_sided=True))
 
 
 def _draws(data: TwoGroups, design: Design, permutations: Permutations) -> Draws:
@@ -142,12 +100,5 @@ def _draws(data: TwoGroups, design: Design, permutations: Permutations) -> Draws
         counts=np.array([counts, n_obs - counts], np.float32),
         precision=precision.astype(np.float32),
         permutations=permutations,
-        least_pval=_least_pval(data.design),
+        least_pval=1 / data.design.n_labellings(two_sided=True),
     )
-
-
-def _least_pval(design: Design) -> float:
-    n, k = len(design.unpaired), int(design.in_group[design.unpaired].sum())
-    log_choices = lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1)
-    log_labellings = log_choices + log(2) * (len(design.pairs) - (2 * k == n))
-    return float(np.clip(exp(-log_labellings), 1e-300, 1))

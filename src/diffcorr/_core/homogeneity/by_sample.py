@@ -14,8 +14,9 @@ from scipy import sparse
 
 from ..equality.tiles import within
 from ..math_kernels import MAX_CORRELATION
+from ..stats.design import Design
+from ..stats.sample_model import between_units
 from ..stats.sample_sizes import unit_grams
-from .design import LONE, LevelDesign
 from .kernels import agreements
 from .profiles import Profile
 from .values import UnitValues
@@ -29,7 +30,7 @@ _DRAWS_AT_ONCE = 1024
 
 @dataclass(frozen=True)
 class BySample:
-    design: LevelDesign
+    design: Design
     labellings: np.ndarray
     positions: np.ndarray
     #: Each unit's observations, less its share of the degrees of freedom spent.
@@ -40,7 +41,7 @@ class BySample:
     pools: sparse.csr_array
 
     @classmethod
-    def of(cls, design: LevelDesign, labellings: np.ndarray, positions: np.ndarray) -> BySample:
+    def of(cls, design: Design, labellings: np.ndarray, positions: np.ndarray) -> BySample:
         grams, first, second = unit_grams(design.removed, design.unit)
         sizes = np.maximum(np.bincount(design.unit) - grams @ (first == second), 0.01)
         shared = (grams @ grams.T).toarray() / np.outer(sizes, sizes)
@@ -58,8 +59,9 @@ class BySample:
         weights = self._weights(spread, 1)
         gram -= self._shared(data, genes)
         gram = self._centred(self._centred(gram, weights).T, weights)
-        lone = np.flatnonzero(self.design.pool == LONE)
-        gram[np.ix_(lone, lone)] = _without_diagonal(gram[np.ix_(lone, lone)], weights[lone])
+        for pool in np.unique(self.design.pool[self.design.unpaired]):
+            lone = np.flatnonzero(self.design.pool == pool)
+            gram[np.ix_(lone, lone)] = _without_diagonal(gram[np.ix_(lone, lone)], weights[lone])
         gram = (gram * np.outer(weights, weights)).astype(np.float32)
         mean_weights = self._weights(self._centred(means, self.sizes)[:, 0] ** 2, profile.variance)
         residuals = mean_weights[:, None] * self._centred(means, mean_weights)
@@ -82,7 +84,8 @@ class BySample:
             mean_slope = scores.sum(axis=0) ** 2 / (np.square(scores).sum(axis=0) + 1e-300)
             slope = scores.sum(axis=0) / np.maximum(mean_weights @ along**2, 1e-300)
             parts.append(np.column_stack([any_change, mean_slope, slopes, slope]))
-        return np.vstack(parts)[:, :3], float(parts[0][0, 3])
+        # The values were scaled over all observations, and divided by the degrees of freedom.
+        return np.vstack(parts)[:, :3], float(parts[0][0, 3]) * self.sizes.sum() / data.starts[-1]
 
     def _values(self, data: UnitValues, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The means over the pairs of the units' products, and of their values as one column.
@@ -137,8 +140,8 @@ class BySample:
     def _weights(self, squares: np.ndarray, variance: float) -> np.ndarray:
         """``1 / (v + τ²)`` up to a factor, with DerSimonian and Laird's ``τ²``. No label enters."""
         totals = self.pools @ self.sizes
-        excess = self.sizes @ squares / variance - (len(squares) - len(totals))
-        between = max(0, excess) / max((totals - self.pools @ self.sizes**2 / totals).sum(), 1e-9)
+        leverage = self.sizes / (self.pools.T @ totals)
+        between = between_units(squares / variance, self.sizes, leverage)
         return 1 / (1 / self.sizes + between)
 
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..stats.design import Design
 from ..stats.sample_sizes import LEAST_SIZE, unit_grams
-from .design import LevelDesign
 
 _VALUES_AT_ONCE = 2**21
 
@@ -29,7 +29,7 @@ class Contrasts:
     slope_variance: np.ndarray
 
     @classmethod
-    def of(cls, design: LevelDesign, labellings: np.ndarray, positions: np.ndarray) -> Contrasts:
+    def of(cls, design: Design, labellings: np.ndarray, positions: np.ndarray) -> Contrasts:
         unit = design.unit
         member = sparse.csr_array((np.ones(len(unit)), (unit, np.arange(len(unit)))))
         by_unit = np.bincount(unit), member @ design.removed, *unit_grams(design.removed, unit)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..equality.tiles import within
+from ..stats.design import Design
 from .contrasts import Contrasts
-from .design import LevelDesign
 from .kernels import add_level_statistics
 from .profiles import Profile
 from .values import UnitValues
@@ -30,7 +30,7 @@ class Pooled:
     left: float
 
     @classmethod
-    def of(cls, design: LevelDesign, labellings: np.ndarray, positions: np.ndarray) -> Pooled:
+    def of(cls, design: Design, labellings: np.ndarray, positions: np.ndarray) -> Pooled:
         n_obs, n_spent = design.removed.shape
         return cls(labellings, Contrasts.of(design, labellings, positions), 1 - n_spent / n_obs)
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..stats.coherence import coupling, influence, standardised
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -28,16 +30,11 @@ class Profile:
 
 
 def _level(values: np.ndarray, units: np.ndarray) -> tuple[float, float, float]:
-    """An observation's influence is its pairs' mean of ``x_i x_j − r (x_i² + x_j²) / 2``."""
-    (n_genes, n_obs), centred = values.shape, values - values.mean(axis=1, keepdims=True)
-    centred /= np.sqrt(np.vecdot(centred, centred) / n_obs)[:, None]
-    total = centred.sum(axis=0)
-    row_sums = centred @ total / n_obs
-    n_pairs = n_genes * (n_genes - 1)
-    influence = (total**2 - row_sums @ np.square(centred, out=centred)).astype(float) / n_pairs
+    values, n_obs = standardised(values.astype(float)), len(units)
+    influences = influence(values)
     # Each unit against the mean of the others: the jackknife, which allows for a large unit.
     sizes = np.bincount(units)
     variance = np.nan
     if len(sizes) > 1:
-        variance = (np.bincount(units, influence) ** 2 / (n_obs - sizes)).sum() / n_obs
-    return float(row_sums.sum() - n_genes) / n_pairs, np.sqrt(variance), influence @ influence
+        variance = (np.bincount(units, influences) ** 2 / (n_obs - sizes)).sum() / n_obs
+    return float(coupling(values).mean()), np.sqrt(variance), influences @ influences

@@ -12,10 +12,10 @@ from ..comparison import TwoGroups
 from ..equality import nulls
 from ..equality.alignment import Alignment
 from ..parallel import run_tasks
-from ..preparation import MIN_OBS, Group
+from ..preparation import Group
+from ..stats.blocks import in_blocks
 from ..stats.design import Design, Permutations
 from .by_sample import BySample
-from .design import LevelDesign
 from .pooled import Pooled
 from .profiles import Profile
 from .values import UnitValues
@@ -24,7 +24,6 @@ from .values import UnitValues
 MAX_LEVELS, MAX_VALUES = 50, 2**29
 # Sets are loaded together up to this many values.
 _VALUES_AT_ONCE = 2**26
-_SMALL_LEVEL = 200
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class _Draws:
 
 def compare_levels(
     levels: Sequence[Group],
-    design: LevelDesign,
+    design: Design,
     positions: np.ndarray,
     sets: Sequence[np.ndarray],
     *,
@@ -60,13 +59,12 @@ def compare_levels(
 ) -> tuple[list[SetHomogeneity], Permutations]:
     """Test each set, given as positions among the genes of ``levels``.
 
-    In small levels of tiny units, heavy tails mislead the test by sample, while the pooled one is
-    misled where a sample's neighbouring levels are alike. There a set must pass both.
+    Where samples are too small to be the unit, heavy tails mislead the test by sample, while the
+    pooled one is misled where a sample's neighbouring levels are alike. A set must pass both.
     """
     test = partial(_compare, levels, design, positions, sets, n_perms, rng, n_jobs)
     results, permutations = test(by_sample)
-    sizes = np.bincount(design.unit)
-    if by_sample and np.median(sizes) < MIN_OBS and sizes.sum() <= _SMALL_LEVEL * len(levels):
+    if by_sample and not design.random_effects:
         results = [
             replace(
                 own,
@@ -80,7 +78,7 @@ def compare_levels(
 
 def _compare(
     levels: Sequence[Group],
-    design: LevelDesign,
+    design: Design,
     positions: np.ndarray,
     sets: Sequence[np.ndarray],
     n_perms: int,
@@ -88,8 +86,9 @@ def _compare(
     n_jobs: int | None,
     by_sample: bool,
 ) -> tuple[list[SetHomogeneity], Permutations]:
-    moving = design if by_sample else design.in_blocks(rng)
-    labellings, permutations = moving.labellings(n_perms, rng)
+    moving = design if by_sample else in_blocks(design, rng)
+    drawn, permutations = moving.labellings(n_perms, rng, two_sided=False)
+    labellings = np.vstack([moving.level.astype(np.int8), drawn])
     span = np.ptp(positions)
     method = (BySample if by_sample else Pooled).of(
         moving, labellings, (positions - positions[0]) / span

@@ -10,6 +10,7 @@ from ..matrix import Matrix
 from ..nuisance import Nuisance
 from ..planting import gain_in_counts
 from ..preparation import prepare
+from ..stats.coherence import coupling
 
 #: The values of ``σ`` that are tried. Past the last, a few cells would hold most of the module.
 SIGMAS = np.array([0, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.25, 1.5])
@@ -49,10 +50,8 @@ def sigmas_for(
 
 
 def _mean_correlation(counts: np.ndarray, sizes: np.ndarray, removed: Nuisance) -> float:
-    n_obs, n_genes = counts.shape
     keys = (np.arange(count, dtype=np.uint64) for count in counts.shape)
     library = Library(Matrix.whole(counts, 1), sizes - counts.sum(axis=1), *keys)
     (transform,) = normalised([library.matrix], matched([library]), [removed])
     values = prepare(Matrix.whole(transform(counts, slice(None)), 1), removed).load(np.float64)
-    total = values.sum(axis=0)
-    return float(total @ total - np.sum(values**2)) / (n_obs * n_genes * (n_genes - 1))
+    return float(coupling(values).mean())

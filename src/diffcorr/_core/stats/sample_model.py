@@ -1,94 +1,136 @@
-"""Units of many observations, compared under a random-effects model.
+"""The linear model of samples: one statistic for each unit and set, on the units' covariates.
 
-A unit's statistic has its own variance ``v`` and one between units, ``b``, which is estimated as by
-DerSimonian and Laird; its weight is ``1 / (v + b)``. Paired units enter as their difference. The
-paired and the unpaired units each give an estimate, and the two are weighted by their precision.
+A unit's statistic has its own variance ``v`` and one between units, ``τ²``, which is estimated by
+moments; its weight is ``1 / (v + τ²)``. A sample of several units has an intercept of its own.
+
+References
+----------
+DerSimonian and Laird (1986). Meta-analysis in clinical trials. *Controlled Clinical Trials* 7,
+177–188.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .design import Design
 
-#: The fewest observations in which a unit has a correlation.
-_LEAST_OBS = 3
 # A unit counts as no larger than this multiple of the median one. A few large units can agree by
 # chance, and would then pass for as precise as their many observations make them.
 _MOST_TIMES_MEDIAN, _NEVER_CAPPED = 2, 30
 
 
 @dataclass(frozen=True)
+class Projection:
+    """Weighted least squares for many sets at once. Arrays are sets × units; a weight may be 0."""
+
+    weights: np.ndarray
+    #: Units × blocks: which units share an intercept.
+    blocks: np.ndarray
+    #: The columns, each without the intercepts and the earlier ones, at weighted length 1; or 0
+    #: where nothing is left of it.
+    basis: list[np.ndarray]
+
+    @classmethod
+    def of(cls, weights: np.ndarray, blocks: np.ndarray, columns: np.ndarray) -> Projection:
+        """``blocks`` numbers the units' intercepts, and ``columns`` is units × terms."""
+        fitted = cls(weights, blocks[:, None] == np.unique(blocks), [])
+        for column in columns.T:
+            rest = fitted.residuals(column - column.mean())
+            length, whole = np.vecdot(weights, rest**2), weights.sum(axis=1) * column.var()
+            length[length <= 1e-10 * whole + 1e-300] = np.inf
+            fitted.basis.append(rest / np.sqrt(length)[:, None])
+        return fitted
+
+    def residuals(self, values: np.ndarray) -> np.ndarray:
+        rest = values - ((self.weights * values) @ self.blocks / self._totals) @ self.blocks.T
+        for direction in self.basis:
+            rest -= np.vecdot(self.weights * direction, rest)[:, None] * direction
+        return rest
+
+    @property
+    def leverage(self) -> np.ndarray:
+        return self.weights * sum((q**2 for q in self.basis), 1 / self._totals @ self.blocks.T)
+
+    @property
+    def dof(self) -> np.ndarray:
+        """Of the residuals."""
+        return np.rint(np.count_nonzero(self.weights, axis=1) - self.leverage.sum(axis=1))
+
+    def contrast(self, column: np.ndarray) -> np.ndarray:
+        """The units' weights in the coefficient of the last term, which is ``column``."""
+        along = self.weights * self.basis[-1]
+        length = along @ column
+        return along / np.where(length > 0, length, np.inf)[:, None]
+
+    @property
+    def _totals(self) -> np.ndarray:
+        return np.maximum(self.weights @ self.blocks, 1e-100)
+
+
+def between_units(squares: np.ndarray, weights: np.ndarray, leverage: np.ndarray) -> np.ndarray:
+    """``τ²``, from the squared residuals and leverages of the fit with the weights ``1 / v``."""
+    left = np.where(weights > 0, 1 - leverage, 0)
+    excess = np.maximum(np.vecdot(weights, squares) - left.sum(axis=-1), 0)
+    return excess * (left.sum(axis=-1) > 0.5) / np.maximum(np.vecdot(weights, left), 1e-100)
+
+
+@dataclass(frozen=True)
 class SampleModel:
-    #: Each unit's degrees of freedom, and as many as it is trusted to have; 0 for a tiny unit.
+    """That of a design, whose units hold many observations."""
+
+    #: Each unit's degrees of freedom, and as many as it is trusted to have; 0 if it takes no part.
     dof: np.ndarray
     trusted: np.ndarray
+    #: Each unit's intercept, and units × columns.
+    blocks: np.ndarray
+    covariates: np.ndarray
+    #: Of two groups, the units that take part.
     pairs: np.ndarray
     unpaired: np.ndarray
 
     @classmethod
     def of(cls, design: Design) -> SampleModel:
-        sizes = np.bincount(design.unit)
-        used = sizes >= _LEAST_OBS
-        dof = np.where(used, sizes - 1.0, 0)
+        used = design.usable
+        dof = np.where(used, design.dof, 0)
         most = max(_MOST_TIMES_MEDIAN * np.median(dof[used]) if used.any() else 0, _NEVER_CAPPED)
-        pairs, unpaired = design.pairs[used[design.pairs].all(axis=1)], design.unpaired
-        return cls(dof, np.minimum(dof, most), pairs, unpaired[used[unpaired]])
+        blocks = design.sample.copy()
+        blocks[design.unpaired] = -1
+        return cls(
+            dof,
+            np.minimum(dof, most),
+            blocks,
+            np.empty((len(dof), 0)) if design.covariates is None else design.covariates,
+            design.pairs[used[design.pairs[:, 0]]],
+            design.unpaired[used[design.unpaired]],
+        )
 
-    def suits(self, design: Design) -> bool:
-        """Whether the units that enter hold at least half of the observations on each side."""
-        enters, side = self.weights(design.in_group)[design.unit] > 0, design.in_group[design.unit]
-        return bool(min(enters[side].mean(), enters[~side].mean()) >= 0.5)
+    def fit(self, values: np.ndarray, variances: np.ndarray, terms: np.ndarray) -> Projection:
+        """The fit of sets × units on the covariates, and then on the columns ``terms``."""
+        columns = np.column_stack([self.covariates, terms])
+        variances = np.where(self.dof > 0, variances, np.inf)
+        first = Projection.of(1 / variances, self.blocks, columns)
+        between = between_units(first.residuals(values) ** 2, first.weights, first.leverage)
+        return Projection.of(1 / (variances + between[:, None]), self.blocks, columns)
 
-    def weights(self, in_group: np.ndarray) -> np.ndarray:
-        """Each unit's share of its side, where there is no variance between units."""
-        weights = np.zeros(len(in_group))
-        weights[self.pairs] = 1 / (1 / self.trusted[self.pairs]).sum(axis=1, keepdims=True)
-        if sides := self._unpaired_sides(in_group):
-            precision = 1 / sum(1 / self.trusted[units].sum() for units in sides)
-            for units in sides:
-                weights[units] = precision * self.trusted[units] / self.trusted[units].sum()
-        return weights / max(weights.sum() / 2, 1e-30)
+    def z(self, values: np.ndarray, variances: np.ndarray, in_group: np.ndarray) -> np.ndarray:
+        """The z-score of the group's excess, for each row of two arrays of sets × units."""
+        fit = self.fit(values, variances, in_group)
+        return np.vecdot(fit.weights * fit.basis[-1], values)
 
     def contrast(self, in_group: np.ndarray) -> np.ndarray:
         """The units' weights in the difference: the positive ones sum to 1, the others to -1."""
-        return np.where(in_group, 1, -1) * self.weights(in_group)
+        columns = np.column_stack([self.covariates, in_group])
+        (weights,) = Projection.of(self.trusted[None], self.blocks, columns).contrast(
+            columns[:, -1]
+        )
+        weights[np.abs(weights) < 1e-9] = 0
+        return weights / max(np.abs(weights).sum() / 2, 1e-30)
 
-    def z(self, statistics: np.ndarray, variances: np.ndarray, in_group: np.ndarray) -> np.ndarray:
-        """The z-score of the group's excess, for each row of two arrays of sets × units."""
-        weighted = precision = np.zeros(len(statistics))
-        if len(self.pairs):
-            first, second = self.pairs.T
-            signs = np.where(in_group[first], 1, -1)
-            differences = signs * (statistics[:, first] - statistics[:, second])
-            ((mean, variance),) = _means([(differences, variances[:, self.pairs].sum(axis=2))])
-            weighted, precision = mean / variance, 1 / variance
-        if sides := self._unpaired_sides(in_group):
-            means = _means([(statistics[:, units], variances[:, units]) for units in sides])
-            variance = means[0][1] + means[1][1]
-            weighted = weighted + (means[0][0] - means[1][0]) / variance
-            precision = precision + 1 / variance
-        return weighted / np.sqrt(precision)
+    def weights(self, in_group: np.ndarray) -> np.ndarray:
+        return np.abs(replace(self, covariates=self.covariates[:, :0]).contrast(in_group))
 
-    def _unpaired_sides(self, in_group: np.ndarray) -> list[np.ndarray]:
-        sides = [self.unpaired[in_group[self.unpaired]], self.unpaired[~in_group[self.unpaired]]]
-        return sides if len(sides[0]) and len(sides[1]) else []
-
-
-def _means(parts: list[tuple[np.ndarray, np.ndarray]]) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each part's mean and the variance of that, with one variance between units for all parts."""
-    excess = scale = 0.0
-    for values, variances in parts:
-        weights = 1 / variances
-        total = weights.sum(axis=1)
-        centred = values - (np.vecdot(weights, values) / total)[:, None]
-        excess = excess + np.vecdot(weights, centred**2) - (values.shape[1] - 1)
-        scale = scale + total - np.vecdot(weights, weights) / total
-    between = np.where(np.greater(scale, 1e-9), np.maximum(excess, 0) / np.maximum(scale, 1e-9), 0)
-    found = []
-    for values, variances in parts:
-        weights = 1 / (variances + between[:, None])
-        found.append((np.vecdot(weights, values) / weights.sum(axis=1), 1 / weights.sum(axis=1)))
-    return found
+    def suits(self, design: Design) -> bool:
+        return True

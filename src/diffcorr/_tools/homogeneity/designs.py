@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from ..._core.homogeneity.by_sample import MAX_UNITS
-from ..._core.homogeneity.design import LevelDesign
 from ..._core.homogeneity.sets import MAX_VALUES
+from ..._core.stats.design import Design
 from ..._study.comparisons import UntestableError
 from ..._study.study import Study
 from .gradients import Gradient
 
 
-def level_design(study: Study, gradient: Gradient, most_genes: int) -> tuple[LevelDesign, bool]:
+def level_design(study: Study, gradient: Gradient, most_genes: int) -> tuple[Design, bool]:
     """The design, and whether samples are the units of evidence, for sets of ``most_genes``."""
     if len(gradient.levels) < 2:
         raise UntestableError(
@@ -23,8 +23,7 @@ def level_design(study: Study, gradient: Gradient, most_genes: int) -> tuple[Lev
             f"A set of {most_genes:,} genes in {len(rows):,} observations is past the limit of "
             f"{MAX_VALUES:,} values. Lower `max_genes`, or select observations with `mask_obs`."
         )
-    samples = None if study.samples is None else study.samples[rows]
-    design = LevelDesign.of(study.nuisances(gradient), samples)
+    design = study.layout(gradient).design
     by_sample = study.selection.random_effects and design.sample[-1] + 1 < len(rows)
     if by_sample and len(design.level) > MAX_UNITS:
         raise ValueError(

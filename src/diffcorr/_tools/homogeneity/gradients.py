@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ..._core.homogeneity.bins import curves, quantile_bins
 from ..._core.homogeneity.sets import MAX_LEVELS
 from ..._core.preparation import MIN_OBS
+from ..._core.stats.bins import curves, quantile_bins
 from ..._messages import counted, logger, some, unknown, warn
 from ..._study.annotations import column, find_level, labels, mask, stored_as
 from ..._study.comparisons import Comparison, ComparisonKey
@@ -36,6 +36,11 @@ class Gradient(Comparison):
     @property
     def sides(self) -> list[tuple[str, np.ndarray]]:
         return self.levels
+
+    def take(self, kept: np.ndarray) -> Comparison:
+        rows = self.rows[kept]
+        levels = [(name, np.intersect1d(own, rows)) for name, own in self.levels]
+        return self if kept.all() else replace(self, group_rows=rows, levels=levels)
 
     @property
     def too_small(self) -> dict[str, int]:

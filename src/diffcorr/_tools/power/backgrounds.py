@@ -21,7 +21,7 @@ from ..._study.annotations import column
 from ..._study.comparisons import Comparison
 from ..._study.selection import Selection
 from ..._study.study import Study
-from .subsets import bare_design, part_of
+from .subsets import bare_design
 
 # `mine` reads no more of a group than this, with a half held out.
 _MAX_OBS = 10_000
@@ -46,9 +46,8 @@ class Background:
         """Over those of ``genes``, positions among the study's, that pass the filter."""
         given, samples = study.selection, study.samples
         if max(len(rows) for _, rows in comparison.sides) > _MAX_OBS:
-            comparison = part_of(
-                comparison, subsample(bare_design(comparison, samples), _MAX_OBS, rng)
-            )
+            kept = subsample(bare_design(comparison, samples), _MAX_OBS, rng)
+            comparison = comparison.take(np.isin(np.arange(len(comparison.rows)), kept))
         prepared, rows = study.prepare(comparison, genes), comparison.rows
         obs = pd.DataFrame(index=np.arange(len(rows)).astype(str))
         for number, name in enumerate(given.covariates):
@@ -73,7 +72,7 @@ class Background:
             values, obs["size"] = sparse.vstack(parts, format="csc"), np.concatenate(sizes)
         else:
             values = np.hstack([g.take(genes=prepared.usable).load() for g in prepared.groups]).T
-        return cls(values, obs, bare_design(comparison, samples), selection, study.n_jobs)
+        return cls(values, obs, study.layout(comparison).design, selection, study.n_jobs)
 
     @property
     def n_genes(self) -> int:

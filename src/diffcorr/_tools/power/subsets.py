@@ -16,13 +16,6 @@ def bare_design(comparison: Comparison, samples: np.ndarray | None) -> Design:
     return Design.of_samples(comparison.rows if samples is None else samples[comparison.rows], side)
 
 
-def part_of(comparison: Comparison, kept: np.ndarray) -> Comparison:
-    """The comparison of some of its rows, given by a mask or by increasing positions."""
-    rows = comparison.rows[kept]
-    in_group = np.isin(rows, comparison.group_rows)
-    return Comparison(comparison.key, rows[in_group], rows[~in_group])
-
-
 def subset(
     comparison: Comparison,
     samples: np.ndarray | None,
@@ -39,7 +32,7 @@ def subset(
         _check("n_obs", n_obs, len(comparison.rows), f"{where}{comparison}")
         design, share = bare_design(comparison, samples), n_obs / len(comparison.rows)
         if len(design.in_group) < len(design.unit):
-            comparison = part_of(comparison, _in_proportion(design.unit, n_obs, rng))
+            comparison = comparison.take(_in_proportion(design.unit, n_obs, rng))
         else:  # Pairs of single observations stay whole.
             own = np.arange(comparison.rows.max() + 1) if samples is None else samples
             count = round(share * len(np.unique(own[comparison.rows])))
@@ -67,7 +60,7 @@ def _of_samples(
     names = np.unique(samples[comparison.rows])
     first, second = (np.isin(names, samples[rows]) for _, rows in comparison.sides)
     chosen = names[_in_proportion(first + 2 * second, count, rng)]
-    return part_of(comparison, np.isin(samples[comparison.rows], chosen))
+    return comparison.take(np.isin(samples[comparison.rows], chosen))
 
 
 def _in_proportion(labels: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

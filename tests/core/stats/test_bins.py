@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from diffcorr._core.homogeneity.bins import quantile_bins
+from diffcorr._core.stats.bins import quantile_bins
 
 
 @pytest.mark.parametrize(

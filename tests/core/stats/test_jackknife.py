@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from mined import mean_correlation
 
-from diffcorr._core.cliques.jackknife import left_out
+from diffcorr._core.stats.coherence import left_out
 
 
 @pytest.mark.parametrize("size", [1, 4])

@@ -1,0 +1,1 @@
+"""The sweep of nulls: every tool, crossed with the shared arguments, on real data."""
