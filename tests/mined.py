@@ -49,6 +49,7 @@ def turned_over(adata, n_genes=4):
     genes = list(members["gene"][:n_genes])
     members["sign"] = np.where(members["gene"].isin(genes), -1, 1)
     adata.X = adata.X * np.where(adata.var_names.isin(genes), -1, 1)
+    adata.uns["dc_mine"]["params"]["fingerprint"] = None
     return adata
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 CELLS = ("few cells a donor", "many donors", "many cells a donor", "sparse genes")
 BULK = ("bulk counts", "bulk logs", "bulk pairs")
+MISSING = ("missing at random", "missing by batch", "detection limit")
 
 
 class Case(NamedTuple):
@@ -43,7 +44,7 @@ VALUES: dict[str, tuple[object, ...]] = {
         "tau_path",
     ),
     "data": CELLS + BULK,
-    "null": ("nothing", "batch", "age", "level size", "depth", "cell types"),
+    "null": ("nothing", "batch", "age", "level size", "depth", "cell types", *MISSING),
     "groups": ("equal", "1 : 3"),
     "samples": ("donors", "pairs", "none"),
     "counts": (True, False),
@@ -81,6 +82,7 @@ def is_possible(case: Case) -> bool:
         or (case.data in BULK and paired != (case.data == "bulk pairs"))
         or (paired and (case.groups != "equal" or case.null == "level size"))
         or (case.null == "depth" and not case.counts)
+        or (case.null in MISSING and (case.counts or case.data in CELLS))
         or (case.null == "level size" and not case.by)
         or (case.null == "cell types" and (case.by or case.data in BULK))
         or (case.tool == "replicate" and case.genes == "n_top_genes")

@@ -17,7 +17,7 @@ from diffcorr._core.matrix import dense
 from diffcorr._core.planting import gain_in_counts, neighbourhood
 
 from ..common import read_data
-from .cases import CELLS, Case
+from .cases import CELLS, MISSING, Case
 
 N_GENES, SET_SIZE = 80, 12
 _MOST_CELLS = 1600
@@ -96,6 +96,8 @@ def study(case: Case, rng: np.random.Generator) -> AnnData:
     obs["depth"] = np.log1p(obs["size"]) if obs["size"].min() > 0 else values.mean(axis=1)
     if not case.counts and case.data in (*CELLS, "bulk counts"):
         values = np.log1p(1e4 * values / values.sum(axis=1, keepdims=True))
+    if case.null in MISSING:
+        values[_gaps(case.null, values, group, rng)] = np.nan
     others = np.where(rng.integers(2, size=len(first))[unit] * case.pooled_reference, "c", "a")
     obs["group"] = pd.Categorical(np.where(group, "b", others), ordered=True)
     kept = np.ones(len(obs), bool)
@@ -105,6 +107,17 @@ def study(case: Case, rng: np.random.Generator) -> AnnData:
     obs["type"] = obs["type"].astype("category")
     adata = AnnData(values.astype(np.float32), obs=obs, var=whole.var, uns=whole.uns)
     return adata[kept, : N_GENES + (case.genes == "mask_var")].copy()
+
+
+def _gaps(null: str, values: np.ndarray, group: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The group lacks about 15% of its values, and the others 5%. A batch lies in one group."""
+    shares = np.where(group, 0.15, 0.05)[:, None]
+    if null == "detection limit":
+        return values < np.where(group[:, None], *np.quantile(values, [0.15, 0.05], axis=0))
+    rows = np.arange(len(values))
+    if null == "missing by batch":
+        rows = rng.integers(8, size=len(values)) + 8 * group
+    return rng.random(values.shape)[rows] < shares
 
 
 def _labels(

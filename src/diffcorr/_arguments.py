@@ -29,12 +29,13 @@ def check_integer(name: str, value: Any, least: int, most: int | None = None) ->
         raise ValueError(f"`{name}` is limited to {most:,}, not {value:,}: use a smaller value.")
 
 
-def check_probability(name: str, value: Any) -> None:
-    """``value`` is above 0 and at most 1."""
+def check_probability(name: str, value: Any, *, or_zero: bool = False) -> None:
+    """``value`` is above 0 and at most 1, or else 0 if that is allowed."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"`{name}` must be a number, not {value!r}.")
-    if not 0 < float(value) <= 1:
-        raise ValueError(f"`{name}` must be above 0 and at most 1, not {value}.")
+    if not (0 < float(value) <= 1 or (or_zero and value == 0)):
+        least = "at least" if or_zero else "above"
+        raise ValueError(f"`{name}` must be {least} 0 and at most 1, not {value}.")
 
 
 def check_n_jobs(n_jobs: Any) -> None:

@@ -33,7 +33,8 @@ use_raw
     Whether to read `.raw.X` instead of `.X`.
 gene_symbols
     The column of `.var` that holds the genes' names, if `var_names` does not. Arguments and results
-    then use those. A repeated symbol gets a suffix, and a gene without one keeps its name.""",
+    then use those. A repeated symbol stays with the first gene that is expressed, and the others
+    get a suffix. A gene without one keeps its name.""",
     "mask_var": """\
 mask_var
     The genes to use: a boolean array, or the name of a boolean column of `.var`.""",
@@ -71,6 +72,10 @@ random_effects
     Where samples hold many observations, whether they are the unit of evidence, so that neither
     a large sample nor sizes that go with the group decide the result; see
     :doc:`/methods/resampling`. `False` pools their observations as they are.""",
+    "max_missing": """\
+max_missing
+    The largest share of a group in which a gene may be missing (NaN or masked); `0` leaves out
+    every gene that lacks a value. See :doc:`/methods/input`.""",
     "level": """\
 by
     The level to pick, where the tool was run with `by`.""",
@@ -138,6 +143,7 @@ _TEXTS["selection"] = "\n".join(
         "correlation",
         "counts",
         "by",
+        "max_missing",
     )
 )
 

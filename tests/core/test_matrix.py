@@ -78,5 +78,5 @@ def test_masked_values_are_read_as_missing(values, genes, dtype, lazy):
     matrix = Matrix.whole(source).take(ROWS, GENES[genes])
     expected = np.where(values > 3, np.nan, values)[ROWS][:, GENES[genes]]
     np.testing.assert_array_equal(matrix.load(), expected)
-    np.testing.assert_allclose(matrix.column_means(), expected.mean(axis=0))
+    np.testing.assert_allclose(matrix.column_means(), np.nan_to_num(expected).mean(axis=0))
     np.testing.assert_array_equal(masked.data, values)

@@ -44,7 +44,7 @@ def test_tiles_cover_each_row_once(values, array_type):
 
 def test_gene_filter(values):
     covariate = np.linspace(0, 1, 120)
-    values[5, 0], values[7, 1], values[:, 2], values[:, 3] = np.nan, -np.inf, 0.1, 3 * covariate
+    values[:, 0], values[7, 1], values[:, 2], values[:, 3] = np.nan, -np.inf, 0.1, 3 * covariate
     values[:, 4:6] = -2
     values[:9, 4], values[:10, 5] = 1, 1
     values[:, 6] += 1e8
@@ -60,8 +60,8 @@ def test_ranks_match_scipy(values, array_type, shift):
     values[3, 0] = np.inf
     ranks = ranked(Matrix.whole(array_type(values)), np.zeros(120))
     found, expected = ranks.load(), stats.rankdata(values, axis=0)
-    np.testing.assert_allclose((found - found.mean(0))[:, 1:], (expected - expected.mean(0))[:, 1:])
-    assert np.isnan(found[:, 0]).all()
+    np.testing.assert_allclose(*(own[:, 1:] - own[:, 1:].mean(0) for own in (found, expected)))
+    assert np.isinf(found[:, 0]).all()
     assert sparse.issparse(ranks.source) == (shift == 0)
 
 

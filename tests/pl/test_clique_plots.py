@@ -16,7 +16,7 @@ def mined():
     adata.obs["group"] = adata.obs["group"].cat.rename_categories(["$a^$", GROUP])
     adata.obs["donor"] = np.arange(240) % 6
     adata.X[:120, :15] += 3
-    adata.X[0, 79] = np.nan
+    adata.X[0, 79] = np.inf
     dc.tl.mine(adata, "group", sample_key="donor", mask_obs=np.arange(240) < 234, n_starts=2)
     return adata
 

@@ -22,7 +22,7 @@ def adata():
     adata = dc.datasets.planted_cliques(n_obs=40, n_genes=20, size=8, rho=0.7)
     adata.layers["log.counts"], adata.X = adata.X, adata.X[:, ::-1].copy()
     adata.var["kept"], adata.obs["kept"] = np.arange(20) != 2, np.arange(80) % 10 > 0
-    adata.obs["age"] = np.arange(80.0) % 7
+    adata.obs["age"] = 20 + np.arange(80.0) % 7
     return adata
 
 

@@ -93,7 +93,7 @@ def test_fractional_counts_and_missing_ones(adata):
     adata.X = adata.X * np.random.default_rng(0).uniform(0.9, 1, adata.shape)
     adata.X[3, -1], adata.X[4, -2] = np.nan, np.inf
     np.testing.assert_allclose(equality(adata)["corr_group"], expected["corr_group"], atol=0.04)
-    assert list(dc.get.excluded(adata)["name"]) == list(adata.var_names[-2:])
+    assert list(dc.get.excluded(adata)["name"]) == [adata.var_names[-2]]
 
 
 def test_bulk_counts_come_out_as_on_log_cpm():

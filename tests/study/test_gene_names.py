@@ -95,7 +95,7 @@ def test_masked_values_are_missing(adata, view):
     hidden[5, 0] = True
     adata.X = np.ma.masked_array(adata.X, hidden)
     adata = adata[np.arange(120) > 1] if view else adata
-    dc.tl.mine(adata, "group", **QUICK)
+    dc.tl.mine(adata, "group", max_missing=0, **QUICK)
     assert list(dc.get.excluded(adata)["name"]) == ["gene_0"]
     assert "gene_0" not in set(dc.get.clique_genes(adata)["gene"])
 

@@ -128,11 +128,11 @@ def test_few_large_samples_against_many_small_ones_warn_if_pooled():
 
 
 def test_glimpse_is_small_but_sees_all_of_a_small_group():
-    values = np.broadcast_to(np.arange(10**5, dtype=np.float32)[:, None], (10**5, 3000))
+    values = np.broadcast_to(np.arange(10**5, dtype="f4")[:, None] + 1e5, (10**5, 3000))
     study = Study.of(make_adata(values, group=np.arange(10**5) % 5000 == 7), Selection("group"))
     seen, ((group, _),) = glimpse(study.expression.matrix, study.comparisons)
     assert seen.size <= 2**22
-    np.testing.assert_array_equal(seen[group, 0], np.arange(7, 10**5, 5000))
+    np.testing.assert_array_equal(seen[group, 0] - 1e5, np.arange(7, 10**5, 5000))
 
 
 @pytest.mark.parametrize(

@@ -131,15 +131,15 @@ def test_labels_of_any_type(adata, labels, groups, names):
 
 def test_unlabelled_observations_and_unusable_genes_are_left_out(adata, caplog):
     adata.obs.loc[adata.obs_names[:4], "group"] = np.nan
-    adata.X[0, 20], adata.X[10, 21], adata.X[150, 22] = np.nan, np.nan, np.inf
+    adata.X[0, 20], adata.X[10:50, 21], adata.X[150, 22] = np.nan, np.nan, np.inf
     adata.X[100:, 23], adata.X[:100, 24], adata.X[10:19, 24] = 1.5, 0, 1
     with caplog.at_level(logging.INFO, "diffcorr"):
         mine(adata)
     assert "Left out 4 observations with no label in 'group'" in caplog.text
     assert caplog.text.count("Left out 4 genes") == 1
     assert dc.get.excluded(adata).set_index("name")["reason"].to_dict() == {
-        "gene_21": "NaN or infinity in 'case'",
-        "gene_22": "NaN or infinity in 'control'",
+        "gene_21": "missing more often than `max_missing` allows in 'case'",
+        "gene_22": "infinite in 'control'",
         "gene_23": "constant in 'control'",
         "gene_24": "off its minimum in fewer than 10 observations in 'case'",
     }

@@ -62,7 +62,8 @@ def test_signs_are_kept_also_by_a_clique_given_as_genes():
 def test_activity_loses_covariates_and_keeps_each_level():
     adata = mined_bulk(covariates="age")
     adata.X = adata.X + adata.obs[["age"]].to_numpy() + 3 * (adata.obs[["group"]] == "case").values
-    dc.tl.score(adata)
+    with pytest.warns(UserWarning, match="changed since the run"):
+        dc.tl.score(adata)
     table = adata.obs.assign(activity=adata.obsm["dc_activity"]["clique_1"]).groupby(
         "group", observed=True
     )

@@ -166,7 +166,7 @@ def test_a_cluster_gives_the_same():
 
 def test_missing_observations_are_left_out_and_counted(caplog):
     adata = opposed()
-    adata.X[:3, 0], adata.X[2:5, 1] = np.nan, np.inf
+    adata.X[:3, 0], adata.X[3:5, 1] = np.nan, np.inf
     dc.tl.tau_path(adata, XY, n_perms=99)
     (row,) = dc.get.tau_path(adata).itertuples()
     assert (row.n_obs, row.n_missing) == (55, 5)

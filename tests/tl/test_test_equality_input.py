@@ -86,7 +86,7 @@ def test_each_of_many_groups_is_compared_and_stored(tool, round_trip):
 
 def test_bad_genes_are_left_out_and_equal_genes_give_finite_results(tool):
     adata = example()
-    adata.X[0, 0], adata.X[:, 1], adata.X[:, 2] = np.nan, 3, adata.X[:, 3]
+    adata.X[0, 0], adata.X[:, 1], adata.X[:, 2] = np.inf, 3, adata.X[:, 3]
     adata.obs["patient"] = np.arange(90) // 2
     for sample_key in (None, "patient"):
         table = run(tool, adata, sample_key=sample_key)

@@ -44,6 +44,13 @@ def dense(block: Any) -> np.ndarray:
     return block.toarray() if sparse.issparse(block) else np.asarray(block)
 
 
+def without_gaps(tile: Any) -> Any:
+    """A dense or sparse tile, overwritten with 0 where it is NaN."""
+    values = tile.data if sparse.issparse(tile) else tile
+    values[np.isnan(values)] = 0
+    return tile
+
+
 def in_row_chunks(source: Any) -> Any:
     """A Dask array whose chunks hold whole rows and fit in a worker's memory."""
     most_rows = max(1, _MAX_CHUNK_VALUES // source.shape[1])
@@ -112,7 +119,7 @@ class Matrix:
         return values
 
     def column_means(self) -> np.ndarray:
-        """Each gene's mean."""
+        """Each gene's mean, with 0 for a missing value."""
         return self.reduce(_column_sums, None, keep_sparse=True) / len(self.rows)
 
     def map(
@@ -243,4 +250,4 @@ def _keep_tile(_: None, tile: np.ndarray, __: slice) -> np.ndarray:
 
 
 def _column_sums(_: None, tile: Any, __: slice) -> np.ndarray:
-    return np.asarray(tile.sum(axis=0)).ravel()
+    return np.asarray(without_gaps(tile).sum(axis=0)).ravel()

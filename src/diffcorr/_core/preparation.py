@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from .block_scales import block_gains
 from .matrix import TILE_VALUES, Matrix, add
+from .missing import filled
 from .nuisance import Nuisance
 from .preparation_kernels import add_by_stratum, add_moments, centre, rescale
 
@@ -40,6 +41,8 @@ class Standardiser:
     gains: np.ndarray
     #: What is added to the prepared values last.
     shift: np.ndarray | float = 0.0
+    #: Whether values are missing. Their residuals are 0, so they add nothing to a correlation.
+    incomplete: bool = False
 
     @property
     def inverse_scale(self) -> np.ndarray:
@@ -50,6 +53,8 @@ class Standardiser:
         centre(tile, self.strata[positions], self.means)
         if self.basis.shape[1]:
             tile -= self.basis[positions] @ self.slopes
+        if self.incomplete:
+            tile[np.isnan(tile)] = 0
         return tile
 
     def __call__(
@@ -72,6 +77,7 @@ class Group:
     #: The sample size after preparation; see :attr:`Nuisance.n`.
     n: int
     finite: np.ndarray
+    #: NaN for a gene that is missing too often.
     minimum: np.ndarray
     #: In how many observations each gene is off its minimum.
     n_detected: np.ndarray
@@ -81,6 +87,10 @@ class Group:
     @property
     def n_obs(self) -> int:
         return self.matrix.shape[0]
+
+    @property
+    def incomplete(self) -> bool:
+        return self.standardise.incomplete
 
     @property
     def constant(self) -> np.ndarray:
@@ -108,6 +118,7 @@ class Group:
             old.blocks[by_row],
             np.ascontiguousarray(old.gains[:, by_gene]),
             old.shift[by_gene] if isinstance(old.shift, np.ndarray) else old.shift,
+            old.incomplete,
         )
         return Group(
             self.matrix.take(rows, genes),
@@ -150,18 +161,31 @@ def usable_in_all(groups: Sequence[Group]) -> np.ndarray:
     return np.all([group.usable for group in groups], axis=0)
 
 
-def prepare(matrix: Matrix, nuisance: Nuisance, detected: np.ndarray | None = None) -> Group:
+def prepare(
+    matrix: Matrix,
+    nuisance: Nuisance,
+    detected: np.ndarray | None = None,
+    may_lack: np.ndarray | bool = True,
+) -> Group:
     """Fit the preparation of one group, in two passes over ``matrix``.
 
     ``detected``, blocks × genes, is for values whose minimum does not tell what was detected.
+    Genes that ``may_lack`` values are fitted where they are measured, in memory.
     """
     sums, slopes, minimum, maximum = matrix.reduce(_first_sums, nuisance, _combine_first_sums)
+    if (lacking := np.isnan(minimum) & may_lack).any():
+        values = matrix.take(genes=lacking).load()
+        minimum[lacking], maximum[lacking] = np.fmin.reduce(values), np.fmax.reduce(values)
+        fitted = np.isfinite(minimum) & np.isfinite(maximum) & lacking
+        values = np.ascontiguousarray(filled(values[:, fitted[lacking]], nuisance))
+        sums[:, fitted], slopes[:, fitted] = _first_sums(nuisance, values, slice(None))[:2]
     finite = np.isfinite(minimum) & np.isfinite(maximum)
     means = np.where(finite, sums, 0) / np.bincount(nuisance.strata)[:, None]
     ones, slopes = np.ones(len(finite)), np.where(finite, slopes, 0)
     unscaled = Standardiser(
         nuisance.strata, nuisance.basis, means, slopes, ones, nuisance.blocks, ones[None]
     )
+    unscaled = replace(unscaled, incomplete=bool(lacking.any()))
     off_minimum, squares = matrix.reduce(_second_sums, (unscaled, minimum))
     detected = off_minimum if detected is None else detected
     n_detected = detected.sum(axis=0).astype(int)

@@ -15,7 +15,7 @@ def ranked(matrix: Matrix, blocks: np.ndarray) -> Matrix:
     """Each gene's mid-ranks within ``blocks`` of observations, stretched to one range, in memory.
 
     They are shifted so that a gene's floor has one rank in all blocks, and sparse stays sparse. A
-    gene that is not finite everywhere becomes NaN.
+    missing value stays so, and a gene with an infinite one becomes infinite.
     """
     n_obs, n_genes = matrix.shape
     tiles = [tile for _, tile in matrix.map(_compact, None)]
@@ -41,10 +41,13 @@ def _rank(shared: tuple[Any, np.ndarray], columns: slice) -> np.ndarray | sparse
     values, blocks = shared
     genes = dense(values[:, columns])
     ranks = np.empty(genes.shape, np.float32)
-    floor = 0 if sparse.issparse(values) else genes.min(axis=0)
+    floor = 0 if sparse.issparse(values) else np.fmin.reduce(genes)
     for block in np.unique(blocks):
         part = genes[blocks == block]
         rank_of_floor = (part < floor).sum(axis=0) + ((part == floor).sum(axis=0) + 1) / 2
-        ranks[blocks == block] = (rankdata(part, axis=0) - rank_of_floor) * (len(genes) / len(part))
-    ranks[:, ~np.isfinite(genes).all(axis=0)] = np.nan
+        gaps = np.isnan(part)
+        own = rankdata(np.where(gaps, np.inf, part), axis=0) - rank_of_floor
+        ranks[blocks == block] = own * (len(genes) / np.maximum((~gaps).sum(axis=0), 1))
+    ranks[np.isnan(genes)] = np.nan
+    ranks[:, np.isinf(genes).any(axis=0)] = np.inf
     return sparse.csr_array(ranks) if sparse.issparse(values) else ranks

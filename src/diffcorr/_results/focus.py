@@ -25,6 +25,8 @@ from .known_sets import SET_TOOLS, TWO_GROUP_TOOLS, signed_genes
 from .reading import Result, load, stored_keys
 from .tables import rows_of
 
+_OF_THE_MATRIX = ("gene_symbols", "counts", "size_key", "thinning_seed", "uncounted", "fingerprint")
+
 
 @dataclass(frozen=True)
 class Focus:
@@ -174,8 +176,7 @@ def _selection_for_list(
     stored = results[0].selection(adata) if results else Selection()
     if overrides.get("groupby", stored.groupby) != stored.groupby:
         on_x = stored.layer is None and not stored.use_raw
-        kept = ("gene_symbols", "counts", "size_key", "thinning_seed") if on_x else ()
-        stored = Selection(**{name: getattr(stored, name) for name in kept})
+        stored = Selection(**{name: getattr(stored, name) for name in _OF_THE_MATRIX if on_x})
     groups = stored.groups if group is None else (label_text(group),)
     return replace(stored, mask_var=None, groups=groups, **overrides)
 

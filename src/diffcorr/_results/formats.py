@@ -55,7 +55,8 @@ def _from_format_2(entry: Entry) -> Entry:
     if "comparisons" in entry:  # Nothing was stratified.
         comparisons = plain_table(entry["comparisons"]).assign(unit="not recorded", strata="")
         entry = entry | {"comparisons": comparisons}
-    return entry
+    added = {"max_missing": 0.0, "uncounted": [], "fingerprint": None}
+    return entry | {"params": added | entry["params"]}
 
 
 def _comparisons_of_format_1(entry: Entry) -> pd.DataFrame:

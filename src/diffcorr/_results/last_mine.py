@@ -16,7 +16,7 @@ from .reading import IncompleteResultError, load, stored_keys
 # Every shared argument is inherited on its own, except these: together, or not at all.
 _TOGETHER = (("groups", "reference", "levels"), ("layer", "use_raw"), ("counts", "thinning_seed"))
 _NOT_INHERITED = ("mask_var",)
-_NOT_ARGUMENTS = ("levels", "thinning_seed")
+_NOT_ARGUMENTS = ("levels", "thinning_seed", "uncounted")
 
 
 def inherited(adata: AnnData, given: Selection) -> Selection:
@@ -27,7 +27,7 @@ def inherited(adata: AnnData, given: Selection) -> Selection:
     mined = load(adata, keys[-1]).selection(adata) if keys else Selection()
     cause = "the last `dc.tl.mine` mined one group" if keys else "`dc.tl.mine` has not been run"
     required_groupby(adata, mined.groupby, f", since {cause}")
-    selection = filled_from(mined, given)
+    selection = replace(filled_from(mined, given), fingerprint=None)
     shown = (
         f"{name}={'<array>' if isinstance(value, np.ndarray) else repr(value)}"
         for name, value in selection.arguments().items()
@@ -42,7 +42,9 @@ def filled_from(stored: Selection, given: Selection) -> Selection:
     blocked = {*_NOT_INHERITED, *_off_default(given)}
     blocked.update(*(names for names in _TOGETHER if blocked.intersection(names)))
     if "layer" in blocked:  # Another matrix need not hold counts.
-        blocked.update(("counts", "thinning_seed", "size_key"))
+        blocked.update(("counts", "thinning_seed", "size_key", "fingerprint"))
+    if blocked & {"size_key", "gene_symbols"} or given.mask_var is not None:
+        blocked.add("uncounted")
     return replace(given, **{k: v for k, v in _off_default(stored).items() if k not in blocked})
 
 

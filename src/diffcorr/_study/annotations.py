@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -14,6 +15,8 @@ from .._messages import counted, some, unknown
 Mask: TypeAlias = str | np.ndarray | pd.Series | Sequence[bool] | None
 
 _MAX_COVARIATE_LEVELS = 200
+_MOST_CODES = 30
+_BATCH = re.compile(r"(?i)batch|(?<![a-z])(plate|lane|run|site|pool|chip|cohort|cluster)(?![a-z])")
 
 
 def column(frame: Any, name: object, where: str = "obs") -> pd.Series:
@@ -110,6 +113,24 @@ def covariate_matrix(adata: AnnData, names: Sequence[str], rows: np.ndarray) -> 
             )
         parts.append(_indicators(name, values) if numbers is None else numbers[:, None])
     return np.hstack(parts)
+
+
+def coded_covariates(adata: AnnData, names: Sequence[str], rows: np.ndarray) -> list[str]:
+    """A warning for each numeric covariate that looks like the numbers of batches."""
+    found = []
+    for name in names:
+        if pd.api.types.is_numeric_dtype(values := column(adata.obs, name)):
+            codes = np.unique(values.iloc[rows].dropna().to_numpy(float))
+            if not 2 < len(codes) <= len(rows) / 2 or (codes != codes.round()).any():
+                continue
+            numbered = codes[0] in (0, 1) and codes[-1] <= min(len(codes) + 2, _MOST_CODES)
+            if numbered or _BATCH.search(name):
+                found.append(
+                    f"Covariate {name!r} has {len(codes)} whole values, and is fitted as a slope. "
+                    "If they name batches, what differs among those is not removed: set "
+                    f'`adata.obs[{name!r}] = adata.obs[{name!r}].astype("category")`.'
+                )
+    return found
 
 
 def _indicators(name: str, values: pd.Series) -> np.ndarray:

@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._core.counts.depth import look_logged, look_unlogged
+from .._core.counts.depth import look_logged, look_normalised, look_unlogged
 from .._core.counts.thinning import Library, row_sums
 from .._core.matrix import Matrix
-from .._messages import counted
+from .._messages import counted, some
 from .annotations import column, name_keys
-from .expression import Expression, source
+from .expression import Expression, Place, places, source
 from .selection import Selection
 
-_ROWS_CHECKED = 200
+ROWS_CHECKED = 100
 
-
-def libraries(adata: AnnData, selection: Selection, data: Expression, rows: np.ndarray) -> Library:
-    """All observations' counts of every gene, whatever ``mask_var`` keeps, checked in ``rows``."""
-    matrix = Matrix.whole(data.matrix.source, data.matrix.n_jobs)
-    _check_counts(adata, matrix, rows)
-    outside = np.zeros(adata.n_obs)
-    if selection.size_key is not None:
-        outside[rows] = _outside(adata, selection.size_key, matrix, rows)
-    row_keys = name_keys(adata.obs_names) + np.uint64(selection.thinning_seed or 0)
-    return Library(matrix, outside, row_keys, name_keys(data.all_genes))
+# Where Cell Ranger and muon name a feature's assay, and the names of those that are not of RNA.
+_TYPE_COLUMNS = ("feature_types", "feature_type", "modality")
+_OTHER_ASSAYS = re.compile(r"(?i).*capture|adts?|hto|prot(eins?)?|antibod(y|ies)|peaks|atac|gdo")
+# Masked features rule a library if they are at most this share of all, and hold this share of it.
+_FEW_FEATURES, _MANY_COUNTS = 0.25, 0.5
 
 
 def check_size_key(selection: Selection) -> None:
@@ -36,54 +34,104 @@ def check_size_key(selection: Selection) -> None:
         )
 
 
-def _glimpse(matrix: Matrix, rows: np.ndarray) -> np.ndarray:
-    values = matrix.take(rows[:: -(-len(rows) // _ROWS_CHECKED)]).load()
-    return np.where(np.isfinite(values), values, 0)
-
-
-def _check_counts(adata: AnnData, matrix: Matrix, rows: np.ndarray) -> None:
-    values = _glimpse(matrix, rows)
-    if values.min() < 0 or (matrix.in_memory and _has_negative(matrix)):
+def check_counts(adata: AnnData, seen: np.ndarray, rows: np.ndarray, has_negative: bool) -> None:
+    """Refuse what cannot be raw counts. ``seen`` holds some of ``rows``."""
+    if has_negative:
         problem = "has negative values"
-    elif look_logged(values):
+    elif look_normalised(seen):
+        problem = "looks normalised by library size, which hides each observation's depth"
+    elif look_logged(seen):
         problem = "looks normalised and log-transformed"
     else:
         return
-    others: dict[str, tuple[str | None, bool]] = {
-        f"`layer={name!r}`": (name, False) for name in adata.layers if name is not None
-    }
-    others |= {} if adata.X is None else {"`.X`": (None, False)}
-    others |= {} if adata.raw is None else {"`use_raw=True`": (None, True)}
-    seen = {
-        name: _glimpse(Matrix.whole(source(adata, *where)), rows) for name, where in others.items()
-    }
-    fitting = [name for name, other in seen.items() if look_unlogged(other)]
-    fitting.sort(key=lambda name: -np.mean(seen[name] == seen[name].round()))
-    advice = f"Try {fitting[0]}, which looks like counts" if fitting else "Pass the raw counts"
+    advice = "Pass the raw counts"
+    for place in count_places(adata, rows)[:1]:
+        advice = f"Try {places(adata)[place]}, which looks like counts"
     raise ValueError(
-        f"`counts=True` needs raw counts, but the matrix {problem}. {advice}, or leave "
-        "out `counts`."
+        f"`counts=True` needs raw counts, but the matrix {problem}. {advice}, or leave out "
+        "`counts` and pass normalised values on a log scale."
     )
 
 
-def _has_negative(matrix: Matrix) -> bool:
-    values = matrix.source if isinstance(matrix.source, np.ndarray) else matrix.source.data
-    lowest = np.fmin.reduce(np.asarray(values), axis=None, initial=0)
-    return bool(-np.inf < lowest < 0)
+def count_places(adata: AnnData, rows: np.ndarray) -> list[Place]:
+    """The matrices that look like raw counts in ``rows``, the most nearly whole first."""
+    whole = {}
+    for place in places(adata):
+        values = Matrix.whole(source(adata, *place)).take(rows).spaced(ROWS_CHECKED).load()
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+        if look_unlogged(values) and not look_normalised(values):
+            whole[place] = np.mean(values == values.round())
+    return sorted(whole, key=lambda place: -whole[place])
 
 
-def _outside(adata: AnnData, size_key: str, matrix: Matrix, rows: np.ndarray) -> np.ndarray:
+def library_of(
+    adata: AnnData,
+    selection: Selection,
+    data: Expression,
+    rows: np.ndarray,
+    totals: np.ndarray,
+    seen: np.ndarray,
+) -> tuple[Library, np.ndarray, Selection, list[str]]:
+    """All counts; the sizes of ``rows``; the selection with the features left out; warnings.
+
+    ``totals`` are those of ``rows`` over all features, and ``seen`` holds some of those rows.
+    """
+    masked, (assay, foreign) = ~data.all_genes.isin(data.genes), _other_assays(adata, selection)
+    given = None if selection.size_key is None else _sizes(adata, selection.size_key, rows)
+    # Another assay counts only where its features are used. A given size may leave out more.
+    choices = [foreign & masked[foreign].all()]
+    if selection.uncounted is not None:
+        choices = [data.all_genes.isin(selection.uncounted)]
+    elif given is not None:
+        choices = [np.zeros_like(masked), *choices, masked]
+    for outside in choices:
+        inside = row_sums(data.whole.take(rows), 1.0 - outside) if outside.any() else totals
+        sizes = inside if given is None else given
+        if not (n_wrong := int((~(np.isfinite(sizes) & (sizes >= 0.999 * inside))).sum())):
+            break
+    else:
+        raise ValueError(
+            f"{selection.size_key!r} is missing, or less than the counts of the genes used, in "
+            f"{counted(n_wrong, 'observation')}. `size_key` must hold each library's total count, "
+            "not a size factor or a logarithm. Leave out what it does not count with `mask_var`."
+        )
+    cautions = []
+    if foreign[~masked & ~outside].any() and not foreign[~masked].all():
+        cautions.append(
+            f"The genes are of several assays (`.var[{assay!r}]`), such as "
+            f"{some(data.all_genes[foreign & ~masked], 3)}, and one library size for all "
+            "correlates those of each assay. Keep the RNA with `mask_var`."
+        )
+    elif given is None and not outside.any() and 0 < masked.mean() <= _FEW_FEATURES:
+        share = seen[:, masked].sum() / max(seen.sum(), 1)
+        if share >= _MANY_COUNTS:
+            cautions.append(
+                f"The few features that `mask_var` leaves out hold {share:.0%} of the counts, and "
+                "so set the library sizes. If they are of another assay, as antibodies are, that "
+                "correlates all genes: pass the total of the RNA as `size_key`."
+            )
+    beyond = np.zeros(adata.n_obs)
+    beyond[rows] = np.maximum(sizes - inside, 0)
+    row_keys = name_keys(adata.obs_names) + np.uint64(selection.thinning_seed or 0)
+    library = Library(data.whole, beyond, row_keys, name_keys(data.all_genes), 1.0 - outside)
+    return library, sizes, replace(selection, uncounted=tuple(data.all_genes[outside])), cautions
+
+
+def _other_assays(adata: AnnData, selection: Selection) -> tuple[str, np.ndarray]:
+    """The column of ``.var`` that names the assays, and the features that stand beside RNA."""
+    var = adata.raw.var if selection.use_raw else adata.var
+    for name in (name for name in _TYPE_COLUMNS if name in var.columns):
+        codes, kinds = pd.factorize(column(var, name, "var"))
+        others = [code for code, kind in enumerate(kinds) if _OTHER_ASSAYS.fullmatch(str(kind))]
+        if 0 < len(others) < len(kinds):
+            return name, np.isin(codes, others)
+    return "", np.zeros(var.shape[0], bool)
+
+
+def _sizes(adata: AnnData, size_key: str, rows: np.ndarray) -> np.ndarray:
     values = column(adata.obs, size_key).iloc[rows]
     if not pd.api.types.is_numeric_dtype(values):
         raise TypeError(
             f"`size_key` must name a numeric column, but {size_key!r} is {values.dtype}."
         )
-    sizes = values.to_numpy(float, na_value=np.nan)
-    inside = row_sums(matrix.take(rows), np.ones(matrix.shape[1]))
-    if wrong := int((~(np.isfinite(sizes) & (sizes >= 0.999 * inside))).sum()):
-        raise ValueError(
-            f"{size_key!r} is missing, or less than the counts in the matrix, in "
-            f"{counted(wrong, 'observation')}. `size_key` must hold each library's total count, "
-            "not a size factor or a logarithm."
-        )
-    return np.maximum(sizes - inside, 0)
+    return values.to_numpy(float, na_value=np.nan)

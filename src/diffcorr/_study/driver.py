@@ -73,6 +73,11 @@ def walk(
     study.exclusions.add("gene", study.expression.nameless, "no name")
     large = large_enough(study)
     warn_of_pitfalls(study, large)
+    if study.selection.n_top_genes is None and len(study.genes) > (n_top_genes or np.inf):
+        logger.warning(
+            "Using the %s most detected of %s; set `n_top_genes` for more or fewer.",
+            *(f"{n_top_genes:,}", counted(len(study.genes), "gene")),
+        )
     joints = _joints(study, large, rng)
 
     def visit(comparison: Comparison) -> Visit[Value]:
@@ -95,7 +100,13 @@ def walk(
         for own in filter(None, (prepared, prepared.balanced)):
             for (name, _), group in zip(comparison.sides, own.groups, strict=True):
                 study.exclusions.add_filtered(own.names, group, name, comparison.key.by)
-        outcome = method(prepared)
+        try:
+            outcome = method(prepared)
+        except UntestableError as error:
+            raise UntestableError(f"{error}{study.exclusions.missing(' Left out: ')}") from None
+        if prepared.gaps_matched:
+            note = "; values were hidden, to match the groups in what is missing"
+            outcome = replace(outcome, status=outcome.status + note)
         if (share := len(used.comparison.rows) / len(comparison.rows)) < 1:
             what = [f"the mix of {some(mixed)}"] * bool(mixed)
             what += ["the samples' sizes"] * (used is not prepared)

@@ -17,9 +17,10 @@ class Exclusions:
     def __init__(self) -> None:
         self._reasons: dict[tuple[str, str], dict[str, None]] = {}
         self._rare: set[str] = set()
+        self._missing: set[str] = set()
 
     def add(self, kind: str, names: Iterable[str], reason: str) -> None:
-        """Record that ``names``, each a ``"gene"``, ``"gene set"`` or ``"pair"``, are left out."""
+        """Record that ``names``, each a ``"gene"``, ``"gene set"`` or the like, are left out."""
         for name in names:
             self._reasons.setdefault((kind, name), {})[reason] = None
 
@@ -32,15 +33,23 @@ class Exclusions:
         """Record the genes that fail the filter in the group called ``name``, in level ``by``."""
         least = int(np.ceil(least_detected(group.n_obs)))
         varying = group.finite & ~group.constant
+        missing = np.isnan(group.minimum)
+        self._missing.update(genes[missing])
         self._rare.update(genes[group.finite & group.rare])
         for failed, reason in (
-            (~group.finite, "NaN or infinity"),
+            (missing, "missing more often than `max_missing` allows"),
+            (~group.finite & ~missing, "infinite"),
             (group.finite & group.constant, "constant"),
             (varying & group.rare, f"off its minimum in fewer than {least} observations"),
         ):
             self.add(
                 "gene", genes[failed], f"{reason} in {name!r}{'' if by is None else f' of {by!r}'}"
             )
+
+    def missing(self, start: str) -> str:
+        """How many genes lack too many values, after ``start``; nothing if none do."""
+        genes = counted(len(self._missing), "gene")
+        return f"{start}{genes} that lack too many values (see `max_missing`)" * bool(self._missing)
 
     def report(self) -> pd.DataFrame:
         """Log one summary line, and return the table to store."""
@@ -55,6 +64,6 @@ class Exclusions:
             logger.warning(
                 "Left out %s%s; dc.get.excluded(adata) gives the reasons.",
                 left_out,
-                f"{rare} as too rarely detected" if self._rare else "",
+                f"{rare} as too rarely detected" * bool(self._rare) + self.missing(", among them "),
             )
         return table

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,9 @@ from .._messages import some, unknown
 from .annotations import Mask, label_text, mask
 from .gene_names import gene_names, var_columns
 from .selection import Selection
+
+#: A matrix's ``layer`` and ``use_raw``.
+Place: TypeAlias = tuple[str | None, bool]
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,11 @@ class Expression:
     nameless: pd.Index
     #: The source's column of each gene of ``adata.var``, or -1.
     var_columns: np.ndarray
+
+    @property
+    def whole(self) -> Matrix:
+        """The matrix over all genes."""
+        return Matrix.whole(self.matrix.source, self.matrix.n_jobs)
 
     def positions(self, names: Iterable[object]) -> np.ndarray:
         """Where each named gene stands in :attr:`genes`; an unknown one is an error."""
@@ -57,6 +65,13 @@ def expression(adata: AnnData, selection: Selection, n_jobs: int | None = None) 
     if not kept.any():
         raise ValueError("No selected gene has a name. Set `var_names`, or pass `gene_symbols`.")
     return Expression(whole.take(genes=kept), names[kept], names, names[chosen & nameless], columns)
+
+
+def places(adata: AnnData) -> dict[Place, str]:
+    """Where the AnnData holds a matrix, and how a message names that."""
+    found: dict[Place, str] = {(n, False): f"`layer={n!r}`" for n in adata.layers if n is not None}
+    found |= {} if adata.X is None else {(None, False): "`.X`"}
+    return found | ({} if adata.raw is None else {(None, True): "`use_raw=True`"})
 
 
 def source(adata: AnnData, layer: str | None, use_raw: bool = False) -> Any:

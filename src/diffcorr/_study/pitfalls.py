@@ -25,12 +25,13 @@ _SIZE_RATIO = 1.3
 
 def warn_of_pitfalls(study: Study, comparisons: Sequence[Comparison]) -> None:
     """Issue the warnings about names, counts, depth and samples. Tools do; plots do not."""
-    selection, matrix = study.selection, study.expression.matrix
+    selection = study.selection
+    study.checks.report(study.exclusions)
     warn_of_numbered_genes(study.adata, selection.use_raw, selection.gene_symbols)
     _warn_of_a_level_called_rest(selection, comparisons)
     pairs = [pair for comparison in comparisons for pair in comparison.pairs]
     if pairs and not selection.counts:
-        warn_of_input(Matrix.whole(matrix.source, matrix.n_jobs), pairs)
+        warn_of_input(study.expression.whole, pairs)
     if study.samples is None:
         compared = np.unique(np.concatenate([comparison.rows for comparison in comparisons]))
         log_if_samples(study.adata, compared, selection.groupby)
@@ -49,14 +50,16 @@ def _warn_of_a_level_called_rest(selection: Selection, comparisons: Sequence[Com
 def warn_of_input(matrix: Matrix, comparisons: Sequence[Comparison]) -> None:
     """Warn, once each, of raw counts and of groups that differ in depth."""
     values, sides = glimpse(matrix, comparisons)
-    if values.size == 0:
-        return
-    if look_unlogged(values):
+    finite = np.isfinite(values)
+    if finite.any() and look_unlogged(values[finite]):
         warn(
             "The matrix looks like raw counts, or other values with no logarithm taken, in which "
             "library size correlates every gene. "
-            "Pass `counts=True`, or normalise first with `sc.pp.normalize_total` and `sc.pp.log1p`."
+            "Pass raw counts with `counts=True`, or normalise first with `sc.pp.normalize_total` "
+            "and `sc.pp.log1p`."
         )
+    if (values := values[:, finite.all(axis=0)]).size == 0:
+        return
     gaps = [
         (DepthGap.of(values[seen[0]], values[seen[1]], len(c.group_rows), len(c.reference_rows)), c)
         for c, seen in zip(comparisons, sides, strict=True)
@@ -78,7 +81,7 @@ def warn_of_input(matrix: Matrix, comparisons: Sequence[Comparison]) -> None:
 def glimpse(
     matrix: Matrix, comparisons: Sequence[Comparison]
 ) -> tuple[np.ndarray, list[list[np.ndarray]]]:
-    """Evenly spaced rows and finite genes, few enough to read at no cost, in one pass.
+    """Evenly spaced rows and genes, few enough to read at no cost, in one pass.
 
     Also returns, for each side of each comparison, the positions of its rows among them.
     """
@@ -88,7 +91,7 @@ def glimpse(
     seen = np.unique(np.concatenate([rows for pair in sides for rows in pair]))
     values = matrix.take(seen, genes).load()
     positions = [[np.searchsorted(seen, rows) for rows in pair] for pair in sides]
-    return values[:, np.isfinite(values).all(axis=0)], positions
+    return values, positions
 
 
 def _spaced(positions: np.ndarray, most: int) -> np.ndarray:

@@ -26,11 +26,18 @@ class Prepared:
     design: Design | None
     #: The same with its samples cut to matching sizes, where a test needs that.
     balanced: Prepared | None = None
+    #: Whether values were hidden, so that the groups lack the same.
+    gaps_matched: bool = False
 
     @property
     def usable(self) -> np.ndarray:
         """The genes that pass the filter on every side."""
         return usable_in_all([*self.groups, *(self.balanced.groups if self.balanced else [])])
+
+    @property
+    def incomplete(self) -> bool:
+        """Whether values are missing, so that what is tested is not what is reported."""
+        return any(group.incomplete for group in self.groups)
 
     def to_test(self) -> TwoGroups:
         """:meth:`filtered`, with samples of matching sizes."""

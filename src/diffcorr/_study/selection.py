@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._arguments import as_list, check_integer, check_option, generator
+from .._arguments import as_list, check_integer, check_option, check_probability, generator
 from .annotations import Mask, label_text
 
 Label: TypeAlias = str | int | float | bool
@@ -43,17 +43,22 @@ class Selection:
     by: str | None = None
     n_top_genes: int | None = None
     random_effects: bool = True
+    max_missing: float = 0.3
     #: With ``counts``, drawn from the call's ``rng``, so that they can be thinned alike again.
     thinning_seed: int | None = None
     #: The levels of ``groupby`` that took part, in their order. It is ``None`` until the data have
     #: been read, and then keeps the comparisons as they are whatever happens to the column's type.
     levels: tuple[str, ...] | None = None
+    #: Likewise: the features that are no part of a library's size, and what the matrix is known by.
+    uncounted: tuple[str, ...] | None = None
+    fingerprint: Mapping[str, Any] | None = None
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Selection:
         """From a call's arguments, of which those that are not shared are ignored."""
         given = {f.name: arguments[f.name] for f in fields(cls) if f.name in arguments}
-        for name, everything in (("groups", "all"), ("reference", "rest"), ("levels", None)):
+        lists = {"groups": "all", "reference": "rest", "levels": None, "uncounted": None}
+        for name, everything in lists.items():
             value = given.get(name, everything)
             is_default = isinstance(value, type(everything)) and value == everything
             given[name] = None if is_default else tuple(map(label_text, as_list(value)))
@@ -66,6 +71,9 @@ class Selection:
         given |= {name: bool(given[name]) for name in _SWITCHES if name in given}
         if given.get("counts") and "thinning_seed" not in given:
             given["thinning_seed"] = int(generator(arguments.get("rng", 0)).integers(2**62))
+        if "max_missing" in given:
+            check_probability("max_missing", given["max_missing"], or_zero=True)
+            given["max_missing"] = float(given["max_missing"])
         selection = cls(**given)
         check_option("correlation", selection.correlation, ("pearson", "spearman"))
         if selection.n_top_genes is not None:

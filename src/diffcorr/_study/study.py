@@ -19,12 +19,15 @@ from .._core.preparation import Group, prepare
 from .._core.ranks import ranked
 from .._core.stats.design import Design, Joint
 from .._core.top_genes import top_genes
+from .._messages import some
 from .annotations import column, covariate_matrix, find_level, labels, mask, stored_as
+from .checks import Checked, checked
 from .comparisons import Comparison, ComparisonKey, comparisons, within_levels
-from .counts import check_size_key, libraries
+from .counts import check_size_key
 from .designs import Layout
 from .exclusions import Exclusions
 from .expression import Expression, expression
+from .fingerprint import located
 from .nuisances import nuisances
 from .prepared import Prepared
 from .selection import Selection
@@ -46,8 +49,7 @@ class Study:
     samples: np.ndarray | None
     #: How many selected observations lack a label, by column.
     unlabelled: dict[str, int]
-    #: With ``counts``, all that goes into a library's size.
-    library: Library | None
+    checks: Checked
     #: For a ``groupby`` that is cut into bins: columns that are removed within each, as covariates.
     curves: np.ndarray | None = None
     exclusions: Exclusions = field(default_factory=Exclusions)
@@ -58,8 +60,9 @@ class Study:
 
     @classmethod
     def of(cls, adata: AnnData, selection: Selection, n_jobs: int | None = None) -> Study:
-        """Check ``selection`` and find the comparisons, reading only a glimpse of any counts."""
+        """Check ``selection`` and, in one read, the matrix; and find the comparisons."""
         check_size_key(selection)
+        selection = located(adata, selection)
         data = expression(adata, selection, n_jobs)
         for name in selection.covariates:
             column(adata.obs, name)
@@ -82,16 +85,25 @@ class Study:
         found = comparisons(codes, levels, selection)
         if within is not None:
             found = within_levels(found, within, by_levels)
-        library = None
-        if selection.counts and labelled.any():
-            library = libraries(adata, selection, data, np.flatnonzero(labelled))
+        if len(rows := np.flatnonzero(labelled)) == 0:
+            raise ValueError(f"No selected observation has a label in {some(unlabelled)}.")
+        present = tuple(levels[code] for code in np.unique(codes[rows]))
+        alike = codes if within is None else within * len(levels) + codes
+        checks = checked(adata, selection, data, rows, alike[rows])
+        if checks.left_out:
+            codes[np.setdiff1d(rows, checks.rows)] = -1
+            found = [comparison.take(codes[comparison.rows] >= 0) for comparison in found]
         complete = replace(
-            selection,
+            checks.selection,
             mask_obs=stored_as(selection.mask_obs, selected),
             mask_var=stored_as(selection.mask_var, data.all_genes.isin(data.genes)),
-            levels=selection.levels or tuple(levels[code] for code in np.unique(codes[labelled])),
+            levels=selection.levels or present,
         )
-        return cls(adata, complete, data, found, codes, samples, unlabelled, library)
+        return cls(adata, complete, data, found, codes, samples, unlabelled, checks)
+
+    @property
+    def library(self) -> Library | None:
+        return self.checks.library
 
     @property
     def genes(self) -> pd.Index:
@@ -121,7 +133,17 @@ class Study:
         """The positions in :attr:`genes` that ``n_top_genes``, or else ``default``, keeps."""
         count = self.selection.n_top_genes or default or len(self.genes)
         matrix = self.expression.matrix.take(np.sort(comparison.rows))
-        return top_genes(matrix, count, counts=self.selection.counts)
+        measured = (
+            self.measured(matrix)
+            if self.checks.gaps.incomplete.any() and count < len(self.genes)
+            else None
+        )
+        return top_genes(matrix, count, counts=self.selection.counts, measured=measured)
+
+    def measured(self, matrix: Matrix) -> np.ndarray:
+        """The share of each gene's values that a part of the source has; NaN if too few."""
+        shares = self.checks.gaps.shares(matrix)
+        return np.where((shares < 1) & self.checks.gaps.allows(shares), 1 - shares, np.nan)
 
     def prepare(
         self, comparison: Comparison, genes: np.ndarray | None = None, joint: Joint | None = None
@@ -129,13 +151,14 @@ class Study:
         """Each side over ``genes`` (positions in :attr:`genes`; all by default)."""
         genes = np.arange(len(self.genes)) if genes is None else genes
         removed = self.nuisances(comparison)
-        sides = zip(self.matrices(comparison, removed), removed, strict=True)
-        groups = together(
-            [partial(self._group, matrix.take(genes=genes), own) for matrix, own in sides],
-            lazy=self.expression.matrix.lazy,
-        )
+        columns, whole = self.expression.matrix.genes[genes], self.matrices(comparison, removed)
+        matrices, may_lack, matched = self.checks.gaps.matched(whole, columns)
+        sides = zip(whole, matrices, removed, may_lack, strict=True)
+        groups = together([partial(self._group, *own) for own in sides], lazy=whole[0].lazy)
         design = replace(self.layout(comparison).design, joint=joint) if removed[1:] else None
-        return Prepared(comparison, genes, self.genes.to_numpy()[genes], groups, design)
+        return Prepared(
+            comparison, genes, self.genes.to_numpy()[genes], groups, design, None, matched
+        )
 
     def layout(self, comparison: Comparison) -> Layout:
         """The design of a comparison of two groups or more."""
@@ -156,22 +179,23 @@ class Study:
         keys = self.library.row_keys + np.random.default_rng(number).integers(
             2**64, dtype=np.uint64
         )
-        return replace(self, library=replace(self.library, row_keys=keys), _normalised={})
+        checks = replace(self.checks, library=replace(self.library, row_keys=keys))
+        return replace(self, checks=checks, _normalised={})
 
     def family(self, comparison: Comparison) -> list[Comparison]:
         """The same comparison in every level of ``by``."""
         return [other for other in self.comparisons if other.key[1:] == comparison.key[1:]]
 
     def matrices(self, comparison: Comparison, removed: Sequence[Nuisance]) -> list[Matrix]:
-        """Each side's values over all of :attr:`genes`; counts come out matched and normalised."""
+        """Each side's values of all the source's genes; counts are matched and normalised."""
+        counts = [self.expression.whole.take(rows) for _, rows in comparison.sides]
         if self.library is None:
-            return [self.expression.matrix.take(rows) for _, rows in comparison.sides]
-        counts = [self.library.matrix.take(rows) for _, rows in comparison.sides]
+            return counts
         if comparison not in self._normalised:
             self._normalised.clear()
             self._normalised[comparison] = normalised(counts, self.thinnings(comparison), removed)
         return [
-            replace(matrix, transform=transform).take(genes=self.expression.matrix.genes)
+            replace(matrix, transform=transform)
             for matrix, transform in zip(counts, self._normalised[comparison], strict=True)
         ]
 
@@ -182,7 +206,9 @@ class Study:
         sides = [self.library.take(rows) for _, rows in comparison.sides]
         if comparison not in self._factors:
             weights = self.layout(comparison).weights if len(sides) > 1 else None
-            self._factors[comparison] = matching_factors(sides, weights)
+            there = [np.maximum(1 - self.checks.gaps.shares(own.matrix), 0.1) for own in sides]
+            whole = [replace(s, weights=s.weights / t) for s, t in zip(sides, there, strict=True)]
+            self._factors[comparison] = matching_factors(whole, weights)
         factors = zip(sides, self._factors[comparison], strict=True)
         return [Thinning.of(side, *own) for side, own in factors]
 
@@ -196,12 +222,16 @@ class Study:
         if not gene_sets:
             return []
         genes = np.unique(np.concatenate(gene_sets))
-        means = self.expression.matrix.take(rows, genes).column_means()
+        matrix = self.expression.matrix.take(rows, genes)
+        means = matrix.column_means() / (1 - self.checks.gaps.shares(matrix))
         return [float(means[np.searchsorted(genes, members)].mean()) for members in gene_sets]
 
-    def _group(self, matrix: Matrix, nuisance: Nuisance) -> Group:
+    def _group(
+        self, whole: Matrix, matrix: Matrix, nuisance: Nuisance, may_lack: np.ndarray
+    ) -> Group:
         detected = counts = None
-        if isinstance(own := matrix.transform, Normalised):
+        if isinstance(whole.transform, Normalised):
+            own = whole.transform.take(slice(None), matrix.genes)
             detected, counts = own.detected, replace(matrix, transform=own.thinning)
         if self.selection.correlation == "spearman":
             if not matrix.in_memory and np.prod(matrix.shape) > _MAX_VALUES_RANKED_FROM_DISK:
@@ -211,4 +241,4 @@ class Study:
                     f"{np.prod(matrix.shape):,}. Use `mask_var`, `mask_obs` or `adata.to_memory()`."
                 )
             matrix = ranked(matrix, nuisance.blocks)
-        return replace(prepare(matrix, nuisance, detected), counts=counts)
+        return replace(prepare(matrix, nuisance, detected, may_lack), counts=counts)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from .._core.cliques.coupling import complete_coherence, pair_correlations
+from .._core.cliques.members import Members
+from .._core.comparison import TwoGroups
 from .._core.equality.sets import SetResult
 from .._core.stats.pvalues import westfall_young
 from .._results.tables import Columns, adjusted_over_levels, stacked
@@ -29,6 +32,17 @@ class TestedSets:
     results: list[SetResult]
     #: Whether the null assumes an independence that the data contradict.
     dependent: bool
+
+
+def over_complete_pairs(result: SetResult, data: TwoGroups, genes: np.ndarray) -> SetResult:
+    """``result`` with its correlations free of the weakening by missing values."""
+    old, sides = result.description, (data.group, data.reference)
+    means = [complete_coherence(side, Members(genes, np.ones(len(genes))))[0] for side in sides]
+    top = [pair_correlations(side, np.array(old.top_pair)[:, None])[0] for side in sides]
+    values = np.array([*top, old.top_values[2]])
+    return replace(
+        result, description=replace(old, mean_correlations=np.array(means), top_values=values)
+    )
 
 
 def equality_tables(

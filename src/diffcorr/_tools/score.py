@@ -100,7 +100,9 @@ def activity_scores(study: Study, sets: Sequence[KnownSet]) -> np.ndarray:
     if (library := study.library) is not None:
         total = BULK_TOTAL if study.is_bulk else _CELL_TOTAL
         factors = total / np.maximum(library_sizes(library, rows), 1e-9)
-    scores[rows] = activities(study.expression.matrix.take(rows, genes), members, factors)
+    matrix = study.expression.matrix.take(rows, genes)
+    usable = np.isfinite(study.measured(matrix))
+    scores[rows] = activities(study.checks.gaps.marked(matrix), members, factors, usable)
     if study.selection.covariates:
         _remove_covariates(study, scores)
     return scores

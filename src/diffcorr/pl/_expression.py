@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.cliques.level import library_sizes
 from .._core.counts.normalisation import BULK_TOTAL
-from .._core.counts.thinning import row_sums
 from .._study.study import Study
 
 _CELL_TOTAL = 1e4
@@ -29,7 +29,8 @@ def log_values(
     study: Study, rows: np.ndarray, genes: np.ndarray, jitter: np.random.Generator | None = None
 ) -> np.ndarray:
     """Observations × genes; counts as log(1 + normalised counts), those above 0 with ``jitter``."""
-    values, factors = study.expression.matrix.take(rows, genes).load(), _factors(study, rows)
+    values = study.checks.gaps.marked(study.expression.matrix.take(rows, genes)).load()
+    factors = _factors(study, rows)
     if factors is None:
         return values
     if jitter is not None:
@@ -38,21 +39,20 @@ def log_values(
 
 
 def levels(study: Study, rows: np.ndarray, genes: np.ndarray) -> Levels:
-    """In one pass over ``rows``. A gene that is not finite gets NaN."""
-    origin = log_values(study, rows[:1], genes)[0]
-    matrix = study.expression.matrix.take(rows, genes)
-    with np.errstate(invalid="ignore"):
-        mean, shift, square = np.array(matrix.reduce(_sums, (_factors(study, rows), origin)))
-        variance = (square - shift**2 / len(rows)) / (len(rows) - 1)
-    return Levels(np.where(np.isfinite(variance), mean / len(rows), np.nan), variance)
+    """In one pass over ``rows``, where measured. A gene that is infinite gets NaN."""
+    origin = np.nan_to_num(log_values(study, rows[:1], genes)[0], posinf=0, neginf=0)
+    matrix = study.checks.gaps.marked(study.expression.matrix.take(rows, genes))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        n, total, shift, square = np.array(matrix.reduce(_sums, (_factors(study, rows), origin)))
+        variance = (square - shift**2 / n) / (n - 1)
+        return Levels(np.where(np.isfinite(variance), total / n, np.nan), variance)
 
 
 def _factors(study: Study, rows: np.ndarray) -> np.ndarray | None:
     if (library := study.library) is None:
         return None
-    sizes = row_sums(library.matrix.take(rows), np.ones(library.matrix.shape[1]))
     total = BULK_TOTAL if study.is_bulk else _CELL_TOTAL
-    return total / np.maximum(sizes + library.outside[rows], 1e-9)
+    return total / np.maximum(library_sizes(library, rows), 1e-9)
 
 
 def _sums(
@@ -62,4 +62,4 @@ def _sums(
     with np.errstate(invalid="ignore"):
         values = tile if factors is None else tile * factors[positions, None]
         shifted = (values if factors is None else np.log1p(values)) - origin
-        return [values.sum(axis=0), shifted.sum(axis=0), (shifted**2).sum(axis=0)]
+        return [np.nansum(part, axis=0) for part in (~np.isnan(tile), values, shifted, shifted**2)]

@@ -86,6 +86,7 @@ def pair(
     shown = focus(adata, list(names[0]), key=key, group=group, by=by, groupby=groupby)
     study, sides = shown.study, focus_sides(shown)
     values = [log_values(study, rows, shown.genes) for _, rows in shown.comparison.sides]
+    values = [own[~np.isnan(own).any(axis=1)] for own in values]
     pooled, counts = np.vstack(values), study.selection.counts
 
     ax = axes(ax, 3.9, 4.1)
@@ -124,9 +125,10 @@ def _draw_prepared(ax: Axes, shown: Focus, notes: list[str]) -> list[str]:
 
 
 def _values(side: Group, ranks: bool) -> np.ndarray:
-    """The prepared values, back on the scale and at the mean that each gene had."""
+    """The complete prepared values, back on the scale and at the mean that each gene had."""
     preparation = side.standardise
-    residuals = side.load(np.float64) * preparation.scale[:, None]
+    complete = ~np.isnan(side.matrix.load()).any(axis=1)
+    residuals = side.load(np.float64)[:, complete] * preparation.scale[:, None]
     if ranks:
         return residuals / side.n_obs + 0.5
     return residuals + preparation.means[preparation.strata].mean(axis=0)[:, None]

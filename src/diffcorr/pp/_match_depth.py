@@ -127,6 +127,8 @@ def _groups(
 ) -> dict[str, np.ndarray]:
     names = labels(adata, groupby)[1]
     study = Study.of(adata, Selection(groupby, layer=layer, mask_obs=mask_obs))
+    for reason, left_out in study.checks.left_out.items():
+        warn(f"Observations with {reason} are not matched: {some(left_out)}.")
     rows = {name: np.flatnonzero(study.levels == code) for code, name in enumerate(names)}
     groups = {name: own for name, own in rows.items() if len(own) >= MIN_OBS}
     if len(groups) < 2:

@@ -69,6 +69,7 @@ def mine(
     by: str | None = None,
     n_top_genes: int | None = None,
     random_effects: bool = True,
+    max_missing: float = 0.3,
     direction: Literal["both", "up", "down"] = "both",
     search: Literal["both", "dcm", "scan"] = "both",
     anticorrelated: bool = False,

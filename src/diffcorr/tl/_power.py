@@ -71,6 +71,7 @@ def power(
     by: str | None = None,
     n_top_genes: int | None = None,
     random_effects: bool = True,
+    max_missing: float = 0.3,
     rng: Seed = 0,
     n_jobs: int | None = None,
     key_added: str = "dc_power",

@@ -28,7 +28,13 @@ from .._study.selection import Correlation, Covariates, Groups, Label
 from .._study.study import Study
 from .._tools.replicate.overlap import check_same_genes, warn_of_overlap
 from .._tools.replicate.second_study import counterpart, counterparts, design_for
-from .._tools.replicate.tables import Replica, directions, log_replication, replication_table
+from .._tools.replicate.tables import (
+    Replica,
+    directions,
+    log_replication,
+    over_complete_pairs,
+    replication_table,
+)
 
 
 @takes_accessors
@@ -53,6 +59,7 @@ def replicate(
     counts: bool | None = None,
     size_key: str | Literal[False] | None = None,
     random_effects: bool = True,
+    max_missing: float | None = None,
     n_perms: int = 9999,
     rng: Seed = 0,
     n_jobs: int | None = None,
@@ -102,6 +109,7 @@ def replicate(
     random_effects
         Where samples hold many observations, whether to compare them under a random-effects model.
         `False` pools their observations.
+    {max_missing}
     n_perms
         The number of permutations of such samples.
     {rng}
@@ -157,7 +165,8 @@ def replicate(
         )
     study = replace(study, comparisons=list(dict.fromkeys(places.values())))
     with suppress(ValueError):  # The first study's data need not be there any more.
-        warn_of_overlap(Study.of(adata, replace(first, counts=False, size_key=None), n_jobs), study)
+        as_given = replace(first, counts=False, size_key=None, fingerprint=None)
+        warn_of_overlap(Study.of(adata, as_given, n_jobs), study)
 
     method = partial(_test_cliques, sets, places, directions(cliques), n_perms, random)
     done = tested(walk(study, method, random, genes=located(study.genes, sets)[0]))
@@ -190,6 +199,7 @@ def _test_cliques(
     else:
         estimates = [pooled_test(data, *task) for task in tasks]
     for (name, own), estimate in zip(members.items(), estimates, strict=True):
+        estimate = over_complete_pairs(estimate, data, own) if prepared.incomplete else estimate
         replicas[name] = Replica(
             len(own), estimate, np.nan if draws is None else draws.smallest_pval
         )

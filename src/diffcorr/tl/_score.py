@@ -32,6 +32,7 @@ def score(
     layer: str | None = None,
     use_raw: bool = False,
     gene_symbols: str | None = None,
+    mask_var: Mask = None,
     mask_obs: Mask = None,
     sample_key: str | None = None,
     covariates: Covariates = None,
@@ -39,6 +40,7 @@ def score(
     counts: bool = False,
     size_key: str | None = None,
     by: str | None = None,
+    max_missing: float = 0.3,
     rng: Seed = 0,
     neighbors_key: str | None = None,
     key: str | None = None,
@@ -62,12 +64,14 @@ def score(
     {known_sets}
     groupby
         The column of `.obs` that names the groups. With it, no stored result's settings are used.
-        Without it, the arguments up to `by` replace those of the result; if there is no result,
+        Without it, the arguments up to `rng` replace those of the result; if there is no result,
         all observations are one group.
     {matrix}
+    {mask_var}
     {mask_obs}
     sample_key, covariates, correlation, counts, size_key, by
         As in :func:`~diffcorr.tl.mine`.
+    {max_missing}
     {rng}
     neighbors_key
         The neighbour graph to smooth the coupling over: `"neighbors"` for that of

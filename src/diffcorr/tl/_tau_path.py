@@ -168,6 +168,7 @@ def _excluded(study: TauStudy) -> pd.DataFrame:
         ("pair", " – ".join(names[pairs[i]]), why) for i, why in sorted(study.faults.items())
     ]
     exclusions = Exclusions()
+    study.checks.report(exclusions)
     for kind, name, fault in faults:
         if len(pairs) == 1:
             raise ValueError(

@@ -34,7 +34,7 @@ from .._study.driver import Outcome, tested, walk
 from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Selection
 from .._study.study import Study
-from .._tools.equality import TestedSets, equality_tables
+from .._tools.equality import TestedSets, equality_tables, over_complete_pairs
 
 
 @takes_accessors
@@ -61,6 +61,7 @@ def test_equality(
     by: str | None = None,
     n_top_genes: int | None = None,
     random_effects: bool = True,
+    max_missing: float = 0.3,
     statistics: str | Sequence[str] = ("squares", "max", "exceedance"),
     null: Literal["fitted", "permutation", "dependent", "independent"] = "fitted",
     n_perms: int = 1000,
@@ -214,6 +215,9 @@ def _test_sets(
     if prepared.balanced is not None:
         whole = describe(prepared.filtered(), list(members.values()), study.n_jobs)
         results = [replace(r, description=own) for r, own in zip(results, whole, strict=True)]
+    if prepared.incomplete:
+        listed = zip(results, members.values(), strict=True)
+        results = [over_complete_pairs(result, prepared.filtered(), own) for result, own in listed]
     pvals = np.array([result.pval for result in results])
     status = significant(
         int((false_discovery_control(pvals) <= 0.05).sum()), len(pvals), "gene set"

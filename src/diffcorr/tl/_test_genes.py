@@ -54,6 +54,7 @@ def test_genes(
     by: str | None = None,
     n_top_genes: int | None = None,
     random_effects: bool = True,
+    max_missing: float = 0.3,
     genes: str | Iterable[str] | None = None,
     n_perms: int = 1000,
     rng: Seed = 0,

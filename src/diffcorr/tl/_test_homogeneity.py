@@ -28,7 +28,7 @@ from .._study.selection import Correlation, Covariates, Groups, Selection
 from .._study.study import Study
 from .._tools.homogeneity.designs import level_design
 from .._tools.homogeneity.gradients import Gradient, gradient_study, is_numeric
-from .._tools.homogeneity.tables import ProfiledSets, homogeneity_tables
+from .._tools.homogeneity.tables import ProfiledSets, homogeneity_tables, over_complete_pairs
 
 
 @takes_accessors
@@ -55,6 +55,7 @@ def test_homogeneity(
     by: str | None = None,
     n_top_genes: int | None = None,
     random_effects: bool = True,
+    max_missing: float = 0.3,
     n_perms: int = 1000,
     min_genes: int = 5,
     max_genes: int = 1000,
@@ -99,6 +100,7 @@ def test_homogeneity(
     {correlation}
     {counts}
     {by}
+    {max_missing}
     n_perms
         The number of permutations, up to 100,000. A distribution is fitted to them, so p-values
         can be far below `1 / n_perms`. A design with no more labellings than that is enumerated.
@@ -201,6 +203,11 @@ def _test_sets(
     )
     for number, own in enumerate(squares or []):
         results[number] = replace(results[number], statistic=own.statistics[0], pval=own.pval)
+    if prepared.incomplete:
+        levels = [level.take(genes=prepared.usable) for level in prepared.groups]
+        results = [
+            over_complete_pairs(r, levels, own) for r, own in zip(results, listed, strict=True)
+        ]
     n_changed, n_trends = (
         int((false_discovery_control(pvals) <= 0.05).sum())
         for pvals in np.transpose([(own.pval, own.pval_trend) for own in results])

@@ -54,6 +54,7 @@ def test_pairs(
     by: str | None = None,
     n_top_genes: int | None = None,
     random_effects: bool = True,
+    max_missing: float = 0.3,
     genes: str | Iterable[str] | None = None,
     pairs: Pairs | None = None,
     n_top: int = 10_000,
@@ -189,7 +190,7 @@ def _test_comparison(
     source = Source.of(data, draws, align=False)
     tiles = listed(chosen) if is_list else touching(chosen, len(genes), source.draws.edge)
     top = compare_pairs(source, tiles, n_top, n_jobs, pooled=pooled)
-    if prepared.balanced is not None:
+    if prepared.balanced is not None or prepared.incomplete:
         correlations = correlations_of(prepared.filtered(), top.genes, n_jobs)
         top = replace(top, values=np.vstack([correlations, top.values[2]]))
     ignores_samples = not pooled and len(data.design.in_group) < len(data.design.unit)

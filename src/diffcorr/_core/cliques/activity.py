@@ -6,22 +6,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..matrix import Matrix
+from ..matrix import Matrix, without_gaps
 from .members import Members
 
 
-def activities(matrix: Matrix, sets: Sequence[Members], factors: np.ndarray | None) -> np.ndarray:
+def activities(
+    matrix: Matrix, sets: Sequence[Members], factors: np.ndarray | None, usable: np.ndarray
+) -> np.ndarray:
     """The mean of each set's signed z-scores, observations × sets, in two passes.
 
     With ``factors``, one for each row, the values are counts and become ``log(1 + factor · x)``.
-    A gene that is constant or not finite takes no part.
+    Only ``usable`` genes that vary take part, and a missing value is at its gene's mean.
     """
-    first = _values(factors, matrix.take(np.arange(1)).load(), slice(0, 1))[0]
+    first = without_gaps(_values(factors, matrix.take(np.arange(1)).load(), slice(0, 1))[0])
     with np.errstate(invalid="ignore"):
-        sums, squares = matrix.reduce(_moments, (factors, first))
-        shift = sums / matrix.shape[0]
-        variance = squares / matrix.shape[0] - shift**2
-    varies = np.isfinite(variance) & (variance > 0)
+        n, sums, squares = matrix.reduce(_moments, (factors, first))
+        shift = sums / n
+        variance = squares / n - shift**2
+    varies = np.isfinite(variance) & (variance > 0) & np.isfinite(first) & usable
     weights = np.zeros((matrix.shape[1], len(sets)))
     for column, members in enumerate(sets):
         kept = varies[members.positions]
@@ -42,11 +44,11 @@ def _moments(
     factors, origin = shared
     with np.errstate(invalid="ignore"):
         values = _values(factors, tile, positions) - origin
-        return [values.sum(axis=0), (values**2).sum(axis=0)]
+        return [(~np.isnan(tile)).sum(axis=0), np.nansum(values, 0), np.nansum(values**2, 0)]
 
 
 def _weighted(
     shared: tuple[np.ndarray | None, np.ndarray, np.ndarray], tile: np.ndarray, positions: slice
 ) -> np.ndarray:
     factors, means, weights = shared
-    return (_values(factors, tile, positions) - means) @ weights
+    return without_gaps(_values(factors, tile, positions) - means) @ weights

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..counts.thinning import Library, row_sums
+from ..counts.thinning import Library
 
 _SELDOM_DETECTED = 0.8
 _LEAST_Z = 3
@@ -17,8 +17,7 @@ _LEAST_Z = 3
 
 def library_sizes(library: Library, rows: np.ndarray) -> np.ndarray:
     """The total counts of ``rows``, before any thinning."""
-    matrix = library.matrix.take(rows)
-    return row_sums(matrix, np.ones(matrix.shape[1])) + library.outside[rows]
+    return library.take(rows) @ np.ones(library.shape[1])
 
 
 def level_ratio(sides: Sequence[np.ndarray], sizes: Sequence[np.ndarray] | None) -> float:

@@ -13,6 +13,7 @@ _LEAST_ZEROS = 0.2
 _LEAST_Z = 4.0
 
 _MOSTLY = 0.9
+_LEAST_VALUES = 10
 # Logarithms of expression stay under 25, and the skewness of those above 0 under 3.
 _HIGH_AND_SKEWED = ((50, 1), (12, 4))
 
@@ -31,6 +32,41 @@ def look_unlogged(values: np.ndarray) -> bool:
     centred = positive - positive.mean()
     skewness = np.mean(centred**3) / max(centred.std() ** 3, 1e-300)
     return any(positive.max() > high and skewness > skewed for high, skewed in _HIGH_AND_SKEWED)
+
+
+def look_normalised(values: np.ndarray) -> bool:
+    """Whether finite ``values`` from 0, observations × genes, are counts over a library's size.
+
+    They are fractions with one total or, in some of the genes, multiples of a row's own unit.
+    """
+    values = values[(values > 0).any(axis=1)]
+    positive = values > 0
+    if len(values) < 2 or np.mean(values[positive] == values[positive].round()) >= _MOSTLY:
+        return False
+    totals, units = values.sum(axis=1), values.min(axis=1, where=positive, initial=np.inf)
+    if np.mean(np.abs(totals / np.median(totals) - 1) < 1e-3) >= _MOSTLY:
+        return True
+    multiples = (values / units[:, None])[positive]
+    whole = np.mean(np.abs(multiples - multiples.round()) < 1e-3) >= 0.75
+    return bool(whole and (multiples > 1.5).any() and units.std() > 0.01 * units.mean())
+
+
+def far_from_zero(values: np.ndarray, zeros: np.ndarray, unlogged: bool) -> np.ndarray:
+    """Of bulk data, observations × genes: the genes whose ``zeros`` cannot be measurements.
+
+    There are none unless an observation has more such zeros than the genes of a sex, or the
+    few that a poor library drops, explain.
+    """
+    if not 0 < zeros.mean() < 0.5 or values.min() < 0:
+        return np.zeros(values.shape[1], bool)
+    found = zeros.any(axis=0) & ((values > 0).sum(axis=0) >= _LEAST_VALUES)
+    others = np.where(values > 0, np.log2(1 + values) if unlogged else values, np.nan)
+    # Where a library's lowest value is repeated, that is one count, and 0 is but a step from it.
+    lowest = np.fmin.reduce(others, axis=1)
+    step = np.median(np.where((others == lowest[:, None]).sum(axis=1) > 1, lowest, 0))
+    others = others[:, found] - step
+    found[found] = np.nanmin(others, axis=0) > np.maximum(4, 6 * np.nanstd(others, axis=0))
+    return found & (zeros[:, found].sum(axis=1).max() >= max(_LEAST_VALUES, len(found) / 100))
 
 
 def look_logged(values: np.ndarray) -> bool:

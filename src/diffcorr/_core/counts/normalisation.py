@@ -73,11 +73,13 @@ def is_bulk(total: float, n_detected: float) -> bool:
 def _side(matrix: Matrix, thinning: Thinning, nuisance: Nuisance) -> Normalised:
     strata = nuisance.alike
     shared = thinning, strata, nuisance.blocks
-    sums, detected, parts = matrix.reduce(_sums, shared, _combine, keep_sparse=True)
+    sums, detected, unseen, parts = matrix.reduce(_sums, shared, _combine, keep_sparse=True)
     sizes = np.concatenate(parts) + thinning.outside
     sums, totals = sums.toarray(), np.bincount(strata, sizes)[:, None] + 1e-30
+    if unseen.nnz:  # A gene's rate is that in the libraries where it is measured.
+        totals = np.maximum(totals - unseen.toarray(), 1e-9)
     prior = _PRIOR_CELLS / len(sizes)
-    steadied = (sums + prior * sums.sum(axis=0)) / (totals + prior * totals.sum())
+    steadied = (sums + prior * sums.sum(axis=0)) / (totals + prior * totals.sum(axis=0))
     return Normalised(
         thinning, sizes, strata, sums / totals, steadied, detected.toarray(), bulk=False
     )
@@ -87,10 +89,14 @@ def _sums(
     shared: tuple[Thinning, np.ndarray, np.ndarray], tile: Any, positions: slice
 ) -> list[Any]:
     thinning, strata, blocks = shared
-    counts = finite(thinning.apply(tile, positions))
-    sums, sizes = _members(strata, positions) @ counts, counts.sum(axis=1)
+    counts, members = thinning.apply(tile, positions), _members(strata, positions)
+    gaps = np.flatnonzero(np.isnan(counts.data))
+    sums, sizes = members @ finite(counts), counts.sum(axis=1)
+    rows = np.searchsorted(counts.indptr, gaps, side="right") - 1
+    entries = (sizes + thinning.outside[positions])[rows], (rows, counts.indices[gaps])
+    unseen = members @ sparse.csr_array(entries, counts.shape)
     counts.data[counts.data > 0] = 1
-    return [sums, _members(blocks, positions) @ counts, [sizes]]
+    return [sums, _members(blocks, positions) @ counts, unseen, [sizes]]
 
 
 def _combine(left: list[Any], right: list[Any]) -> list[Any]:

@@ -19,7 +19,7 @@ _CLIP = 4.0
 def pearson_residuals(
     tile: np.ndarray, sizes: np.ndarray, strata: np.ndarray, rates: np.ndarray, steadied: np.ndarray
 ) -> None:
-    """Overwrite ``tile``, observations × genes. Rates are strata × genes; NaN stays NaN."""
+    """Overwrite ``tile``, observations × genes. Rates are strata × genes. Non-finite stay."""
     for row in range(len(tile)):
         values, size, rate, steady = (
             tile[row],
@@ -32,5 +32,5 @@ def pearson_residuals(
             spread = np.sqrt(m + _OVERDISPERSION * m * m + 1e-30)
             residual = (values[gene] - size * rate[gene]) / spread
             residual = _CLIP if residual > _CLIP else residual
-            # The second term is NaN for a count that is not finite, and else 0.
-            values[gene] = (-_CLIP if residual < -_CLIP else residual) + 0 * values[gene]
+            residual = -_CLIP if residual < -_CLIP else residual
+            values[gene] = residual if abs(values[gene]) < np.inf else values[gene]

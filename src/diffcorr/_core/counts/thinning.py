@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,9 @@ class Library:
     #: What the random numbers of each observation and each gene are made from.
     row_keys: np.ndarray
     gene_keys: np.ndarray
+    #: What each gene's counts weigh in the matching: 0 for a feature that is no part of a library,
+    #: and over 1 to make up for missing values.
+    weights: np.ndarray | float = 1.0
 
     __array_ufunc__ = None  # So that ``weights @ library`` comes here.
 
@@ -38,21 +41,24 @@ class Library:
         return self.matrix.shape[0], self.matrix.shape[1] + 1
 
     def take(self, rows: np.ndarray) -> Library:
-        return Library(
-            self.matrix.take(rows), self.outside[rows], self.row_keys[rows], self.gene_keys
+        matrix = self.matrix.take(rows)
+        return replace(
+            self, matrix=matrix, outside=self.outside[rows], row_keys=self.row_keys[rows]
         )
 
     def load(self) -> sparse.csr_array:
         """The finite counts in memory, with :attr:`outside` as a last column."""
         tiles = [tile for _, tile in self.matrix.map(_finite_csr, None, keep_sparse=True)]
-        return sparse.hstack([sparse.vstack(tiles), sparse.csr_array(self.outside[:, None])], "csr")
+        counts = sparse.vstack(tiles, "csr")
+        counts.data *= np.broadcast_to(self.weights, counts.shape[1])[counts.indices]
+        return sparse.hstack([counts, sparse.csr_array(self.outside[:, None])], "csr")
 
     def __matmul__(self, by_gene: np.ndarray) -> np.ndarray:
-        return row_sums(self.matrix, by_gene[:-1]) + by_gene[-1] * self.outside
+        return row_sums(self.matrix, self.weights * by_gene[:-1]) + by_gene[-1] * self.outside
 
     def __rmatmul__(self, by_row: np.ndarray) -> np.ndarray:
         sums = self.matrix.reduce(_gene_sums, by_row, keep_sparse=True)
-        return np.append(sums, by_row @ self.outside)
+        return np.append(self.weights * sums, by_row @ self.outside)
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,8 @@ class Thinning:
         outside, n_obs = library.outside.astype(np.float64), len(by_row)
         column, starts = np.zeros(n_obs, np.int32), np.arange(n_obs + 1, dtype=np.int32)
         thin_rows(outside, column, starts, by_row, by_gene[-1:], library.row_keys, _OUTSIDE_KEY)
-        return cls(by_row, by_gene[:-1], library.row_keys, library.gene_keys, outside)
+        by_gene = by_gene[:-1] * (np.asarray(library.weights) > 0)
+        return cls(by_row, by_gene, library.row_keys, library.gene_keys, outside)
 
     def __call__(self, tile: Any, positions: slice) -> np.ndarray:
         """As a :class:`.Transform`."""

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..cliques.coupling import pair_correlations
 from ..comparison import TwoGroups
 from ..stats.pvalues import benjamini_hochberg
 from .differences import observed_differences, squared_differences
@@ -61,6 +62,8 @@ def adjusted_pvals(tops: Sequence[TopPairs]) -> list[np.ndarray]:
 
 def correlations_of(data: TwoGroups, genes: np.ndarray, n_jobs: int | None) -> np.ndarray:
     """The correlations in the group and in the reference of the pairs ``genes[:, i]``."""
+    if data.group.incomplete or data.reference.incomplete:
+        return np.array([pair_correlations(side, genes) for side in (data.group, data.reference)])
     source = Source.of(data, observed_only(data), align=False)
     return np.hstack(
         [values[:2] for _, values, _ in source.map(_normal_bins, listed(genes.T), n_jobs=n_jobs)]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..cliques.coupling import correlation_matrix
 from ..preparation import Group
 
 _N_TOP_OBSERVATIONS = 3
@@ -35,6 +36,10 @@ def summarise(
     for products, top in group.take(genes=genes).reduce(_sums, local, _combine):
         share = top.sum() / products.sum() if products.sum() > top.sum() > 0 else 1.0
         summaries.append(SetSummary(products / (group.n_obs * (len(products) - 1)), float(share)))
+    for i, (members, own) in enumerate(zip(gene_sets, signs, strict=True)):
+        if group.incomplete:  # Report the correlations of complete pairs.
+            sums = correlation_matrix(group.take(genes=members)) @ own * own - 1
+            summaries[i] = SetSummary(sums / (len(own) - 1), summaries[i].top_obs_share)
     return summaries
 
 

@@ -104,9 +104,10 @@ def gradient_study(adata: AnnData, selection: Selection, n_bins: int, n_jobs: in
             "Left out %s with no %s in %r.", counted(n_missing, "observation"), what, name
         )
     complete = replace(
-        selection,
+        study.selection,
+        groupby=selection.groupby,
+        groups=selection.groups,
         mask_obs=stored_as(selection.mask_obs, selected),
-        mask_var=study.selection.mask_var,
         levels=None,
     )
     return replace(study, selection=complete, comparisons=[*found], levels=codes, curves=columns)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy.stats import false_discovery_control
 
+from ..._core.cliques.coupling import complete_coherence
+from ..._core.cliques.members import Members
 from ..._core.homogeneity.sets import SetHomogeneity
+from ..._core.preparation import Group
 from ..._results.tables import Columns, stacked
 from ..._study.comparisons import Comparison
 from ..._study.study import Study
@@ -35,6 +38,16 @@ class ProfiledSets:
     gradient: Gradient
     members: dict[str, np.ndarray]
     results: list[SetHomogeneity]
+
+
+def over_complete_pairs(
+    result: SetHomogeneity, levels: Sequence[Group], genes: np.ndarray
+) -> SetHomogeneity:
+    """``result`` with its profile free of the weakening by missing values."""
+    members = Members(genes, np.ones(len(genes)))
+    corr, shares = np.transpose([complete_coherence(level, members) for level in levels])
+    profile = replace(result.profile, corr=corr, se=result.profile.se / shares)
+    return replace(result, profile=profile, slope=result.slope / shares.mean())
 
 
 def homogeneity_tables(

@@ -62,16 +62,19 @@ class Background:
             counts=given.counts,
             size_key="size" if given.counts else None,
             random_effects=given.random_effects,
+            max_missing=float(prepared.incomplete),
         )
         obs["sample"] = 0 if samples is None else samples[rows]
         if given.counts:
             sides = study.matrices(comparison, study.nuisances(comparison))
-            parts, sizes = zip(
-                *(_thinned(s.take(genes=genes[prepared.usable])) for s in sides), strict=True
-            )
+            columns = study.expression.matrix.genes[genes[prepared.usable]]
+            parts, sizes = zip(*(_thinned(s.take(genes=columns)) for s in sides), strict=True)
             values, obs["size"] = sparse.vstack(parts, format="csc"), np.concatenate(sizes)
         else:
-            values = np.hstack([g.take(genes=prepared.usable).load() for g in prepared.groups]).T
+            groups = [group.take(genes=prepared.usable) for group in prepared.groups]
+            values = np.hstack([group.load() for group in groups]).T
+            if prepared.incomplete:
+                values[np.isnan(np.vstack([group.matrix.load() for group in groups]))] = np.nan
         return cls(values, obs, study.layout(comparison).design, selection, study.n_jobs)
 
     @property
@@ -82,7 +85,7 @@ class Background:
         """What :meth:`planted` takes to add each of ``effects`` to a correlation, or NaN."""
         if not self.selection.counts:
             return effects
-        counts = dense(self.values[:, rng.permutation(self.n_genes)[:N_GENES]])
+        counts = np.nan_to_num(dense(self.values[:, rng.permutation(self.n_genes)[:N_GENES]]))
         units = self.design.unit if self.selection.sample_key else np.zeros(len(counts), int)
         return sigmas_for(effects, size, counts, self.obs["size"].to_numpy(), units, rng)
 
@@ -99,12 +102,14 @@ class Background:
     ) -> Study:
         """With the genes of ``module`` first, and the others after them unless it is ``alone``."""
         old, obs, rng = dense(self.values[:, module]), self.obs, np.random.default_rng(seed)
+        gaps, old = np.isnan(old), np.nan_to_num(old)
         if self.selection.counts:
             sizes, samples = obs["size"].to_numpy(), obs["sample"].to_numpy()
             values = gain_in_counts(old, in_group, strength, rng, sizes=sizes, samples=samples)
             obs = obs.assign(size=np.maximum(sizes - old.sum(axis=1), 0) + values.sum(axis=1))
         else:
             values = gain(old, in_group, strength, rng).astype(np.float32)
+        values = np.where(gaps, np.nan, values) if gaps.any() else values
         if not alone:
             others = self.values[:, np.setdiff1d(np.arange(self.n_genes), module)]
             stack = sparse.hstack if sparse.issparse(others) else np.hstack

@@ -38,8 +38,7 @@ def design_for(other: AnnData, first: Selection, given: Mapping[str, Any]) -> Se
     if "covariates" not in chosen and first.covariates:
         taken["covariates"] = [name for name in first.covariates if name in other.obs.columns]
         lacking += [f"the covariate {c!r}" for c in first.covariates if c not in other.obs.columns]
-    if "correlation" not in chosen:
-        taken["correlation"] = first.correlation
+    taken |= {n: getattr(first, n) for n in ("correlation", "max_missing") if n not in chosen}
     taken |= _matrix_for(other, first, chosen)
     arguments = taken | {
         name: v for name, v in chosen.items() if v is not False or name not in _NAMES

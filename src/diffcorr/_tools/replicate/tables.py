@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import false_discovery_control
 
+from ..._core.cliques.coupling import complete_coherence
 from ..._core.cliques.estimate import Estimate
+from ..._core.cliques.members import Members
+from ..._core.comparison import TwoGroups
 from ..._messages import counted, logger, significant, some
 from ..._study.comparisons import Comparison
 
@@ -29,6 +32,19 @@ class Replica:
     estimate: Estimate = field(default_factory=Estimate)
     #: The smallest p-value that the permutations allow, where there were any.
     min_pval: float = np.nan
+
+
+def over_complete_pairs(estimate: Estimate, data: TwoGroups, members: Members) -> Estimate:
+    """``estimate`` and its interval without the weakening by missing values."""
+    sides = [complete_coherence(side, members) for side in (data.group, data.reference)]
+    (first, second), shares = np.transpose(sides)
+    ends = (
+        np.array([estimate.ci_low, estimate.ci_high])
+        - estimate.corr_group
+        + estimate.corr_reference
+    )
+    low, high = first - second + ends / shares.mean()
+    return Estimate(first, second, low, high, estimate.pval)
 
 
 def directions(cliques: pd.DataFrame) -> dict[str, int]:

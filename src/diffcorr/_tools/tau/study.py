@@ -20,8 +20,10 @@ from ..._core.tau.solvers import MAX_OBS, MAX_OBS_CEMC, CrossEntropy, Paths, Sea
 from ..._core.tau.ties import Pattern, group_by_pattern
 from ..._messages import counted, unknown
 from ..._study.annotations import mask, stored_as
-from ..._study.counts import check_size_key, libraries
+from ..._study.checks import Checked, checked
+from ..._study.counts import check_size_key
 from ..._study.expression import expression
+from ..._study.fingerprint import located
 from ..._study.selection import Selection
 from .variables import Variables, read_variables
 
@@ -56,6 +58,7 @@ class TauStudy:
     patterns: dict[Pattern, np.ndarray]
     #: Why a pair of two usable variables cannot be tested, by its position.
     faults: dict[int, str]
+    checks: Checked
 
     def path_table(self, paths: Paths, null: Null, sizes: np.ndarray, alpha: float) -> pd.DataFrame:
         """The first pair's two orderings, with the negative path on the scale of Kendall's tau."""
@@ -92,15 +95,18 @@ def tau_study(
     n_jobs: int | None = None,
 ) -> TauStudy:
     """Check the arguments, then read and rank the variables of ``pairs``."""
+    selection = located(adata, selection)
     data = expression(adata, selection, n_jobs)
     selected = mask(adata.obs, selection.mask_obs, "obs")
     rows = np.flatnonzero(selected)
     solver = _solver(options.solver, options.solver_options, options.top_k)
     _check_size(len(rows), options)
     check_size_key(selection)
+    checks = checked(adata, selection, data, rows, np.zeros(len(rows)))
+    selection, rows = checks.selection, checks.rows
     matrix = data.matrix.take(rows)
-    if selection.counts:
-        library = libraries(adata, selection, data, rows).take(rows)
+    if checks.library is not None:
+        library = checks.library.take(rows)
         matrix = replace(library.matrix, transform=OneDepth.of(library)).take(genes=matrix.genes)
     variables = read_variables(adata, data, matrix, pairs, selection.covariates)
     usable = np.flatnonzero(~np.isin(variables.pairs, list(variables.faults)).any(axis=1))
@@ -124,6 +130,7 @@ def tau_study(
         tester,
         patterns,
         faults,
+        checks,
     )
 
 
