@@ -186,7 +186,8 @@ def test_a_covariate_that_explains_the_clique_removes_it(categorical):
     with pytest.warns(UserWarning, match="mixtures of the levels of 'batch'"):
         dc.tl.mine(adata, "group", **QUICK)
     assert len(dc.get.cliques(adata)) == 1
-    dc.tl.mine(adata, "group", covariates="batch", **QUICK)
+    adata.obs["dose"] = adata.obs["batch"] if categorical else batch / 2
+    dc.tl.mine(adata, "group", covariates="dose", **QUICK)
     assert dc.get.cliques(adata).empty
 
 
@@ -287,14 +288,12 @@ def test_her2_tumors_have_the_oestrogen_receptor_clique():
     assert holds(adata, {"ESR1", "GATA3", "NAT1"})
 
 
-@pytest.mark.parametrize(
-    ("name", "n_missing"), [("tcga_kirc_paired", 0), ("tcga_coad_paired", 265)]
-)
-def test_paired_tumors(name, n_missing):
+@pytest.mark.parametrize("name", ["tcga_kirc_paired", "tcga_coad_paired"])
+def test_paired_tumors(name):
     adata = read_data(name)
     dc.tl.mine(adata, "condition", sample_key="patient", max_cliques=2, **QUICK)
     assert len(dc.get.cliques(adata)) > 0
-    assert dc.get.excluded(adata)["reason"].str.contains("NaN").sum() == n_missing
+    assert not dc.get.excluded(adata)["reason"].str.contains("missing").any()
 
 
 def test_a_marginal_clique_among_many_groups_is_named(caplog):
