@@ -1,13 +1,11 @@
 """Size and power with ``counts=True``, in real cells whose donors are assigned at random."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from support import assert_size, make_adata, most_false_findings, read_data
 
 import diffcorr as dc
-from diffcorr._core.mining.labellings import Labellings
+from diffcorr._core.mining.calibration.nulls import GeneFilter
 from diffcorr._study.selection import Selection
 from diffcorr._study.study import Study
 
@@ -97,8 +95,7 @@ def test_permutations_filter_rare_counts_as_the_observed_labels_do(correlation):
     arguments = {"groupby": "group", "counts": True, "correlation": correlation}
     study = Study.of(adata, Selection.of(arguments))
     prepared = study.prepare(study.comparisons[0])
-    settings = SimpleNamespace(max_obs=5000, n_perms=19, signs=(1, -1))
-    labellings, _ = Labellings.of(prepared.groups, prepared.design, settings, rng)
-    passes = labellings.passing(prepared.design.in_group)
+    filtered = GeneFilter.of(prepared.groups, prepared.groups, prepared.design.unit)
+    passes = filtered.passing(prepared.design.in_group)
     assert 10 < passes.sum() < len(passes) - 5
-    np.testing.assert_array_equal(labellings.genes[passes], np.flatnonzero(prepared.usable))
+    np.testing.assert_array_equal(filtered.genes[passes], np.flatnonzero(prepared.usable))

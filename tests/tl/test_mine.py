@@ -236,9 +236,10 @@ def test_outliers_show_in_top_obs_share():
 def test_finding_nothing_is_a_result(caplog):
     adata = planted()
     dc.tl.mine(adata, "group", calibration="split")
-    pval, columns = dc.get.cliques(adata).loc[0, "pval"], dc.get.cliques(adata).dtypes
+    columns = dc.get.cliques(adata).dtypes
     with caplog.at_level(logging.INFO, "diffcorr"):
-        dc.tl.mine(adata, "group", calibration="split", max_pval=pval / 2)
+        dc.tl.mine(adata, "group", calibration="split", max_pval=1e-100)
+    pval = dc.get.cliques(adata, max_pval=1)["pval"].min()
     assert f"the best candidate has p = {pval:.3g}" in caplog.text
     assert dc.get.cliques(adata).empty
     assert dc.get.cliques(adata).dtypes.equals(columns)

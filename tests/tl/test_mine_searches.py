@@ -7,7 +7,7 @@ from support import make_adata
 
 import diffcorr as dc
 from diffcorr._core import planting
-from diffcorr._core.mining import sample_exchange
+from diffcorr._core.mining import samples
 
 QUICK = {"n_perms": 19, "n_starts": 3, "n_jobs": 1}
 
@@ -76,7 +76,7 @@ def donors(rhos, sizes):
 
 @pytest.mark.parametrize("most_genes", [2500, 10], ids=["matrices", "values"])
 def test_one_large_donor_does_not_hide_a_clique(monkeypatch, most_genes):
-    monkeypatch.setattr(sample_exchange, "MAX_GENES_TO_CACHE", most_genes)
+    monkeypatch.setattr(samples, "MOST_GENES_IN_MATRIX", most_genes)
     adata = donors([0.0] + [0.4] * 9 + [0.0] * 10, [3000] + [40] * 19)
     dc.tl.mine(adata, "group", sample_key="donor", **QUICK)
     assert set(dc.get.gene_sets(adata)["clique_1"]) >= set(adata.var_names[:10])

@@ -48,10 +48,12 @@ def test_power_rises_with_effect_and_size_and_is_logged_stored_and_drawn(caplog,
 
 
 def test_the_null_is_shared_by_all_runs(monkeypatch):
-    from diffcorr._core.mining import permutation
+    from diffcorr._core.mining.calibration import permutation
 
-    draws, original = [], permutation._maxima
-    monkeypatch.setattr(permutation, "_maxima", lambda *job: draws.append(1) or original(*job))
+    draws, original = [], permutation._search_permuted
+    monkeypatch.setattr(
+        permutation, "_search_permuted", lambda *job: draws.append(1) or original(*job)
+    )
     assert run(noise(), effects=0.8, n_runs=4).loc[0, "power"] == 1
     assert len(draws) == 39
 

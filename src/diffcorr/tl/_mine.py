@@ -8,9 +8,10 @@ import numpy as np
 from anndata import AnnData
 
 from .._arguments import Seed, generator
-from .._core.mining.rounds import mine_cliques
+from .._core.mining.mine import mine_cliques
 from .._core.mining.settings import MiningSettings
 from .._core.parallel import child_seeds
+from .._core.preparation import Group
 from .._docs import shared_docs
 from .._messages import counted, logger
 from .._results.storage import check_destination, name_in, store
@@ -219,7 +220,7 @@ def mine(
         permutes=lambda c: settings_for(c, settings, study).calibration == "permutation",
     )
     done = tested(visits)
-    if groupby is not None and not any(own.mined.cliques for _, own in done):
+    if groupby is not None and not any(own.cliques for _, own in done):
         logger.warning("dc.tl.power(adata) tells how large a change these data could show.")
     residual = None
     if residualize:
@@ -253,15 +254,22 @@ def _mine_comparison(
     settings = settings_for(prepared.comparison, settings, study).for_genes(prepared.genes)
     check_genes(prepared, settings)
     rng = np.random.default_rng(seeds[prepared.comparison.key])
-    mined = mine_cliques(prepared.groups, prepared.design, settings, rng, study.n_jobs)
-    if mined.cliques:
-        status = f"found {counted(len(mined.cliques), 'clique')}"
-    elif mined.rejected:
-        best = min(candidate.pval for candidate in mined.rejected)
+
+    def rethinned(number: int, genes: np.ndarray) -> list[Group]:
+        return study.rethinned(number).prepare(prepared.comparison, prepared.genes[genes]).groups
+
+    # Thinning adds little noise to bulk counts, and one group is not thinned.
+    noisy = study.selection.counts and not study.is_bulk and prepared.design is not None
+    mined = mine_cliques(
+        prepared.groups, prepared.design, settings, rng, study.n_jobs, rethinned if noisy else None
+    )
+    found = findings(study, prepared, mined)
+    value = MinedComparison(mined, prepared.genes, found, of_candidates(prepared, mined))
+    if value.cliques:
+        status = f"found {counted(len(value.cliques), 'clique')}"
+    elif found:
+        best = min(finding.candidate.pval for finding in found)
         status = f"no clique, as the best candidate has p = {best:.3g}"
     else:
         status = "no clique, as no start led to a candidate"
-    value = MinedComparison(
-        mined, prepared.genes, findings(study, prepared, mined), of_candidates(prepared, mined)
-    )
-    return Outcome(value, status, not mined.cliques, mined.permutations, mined.calibration)
+    return Outcome(value, status, not value.cliques, mined.permutations, settings.calibration)

@@ -12,8 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-_N_ITERATIONS = 50
-_MIN_UNIQUENESS = 0.02
+from .settings import FACTOR_ITERATIONS, LEAST_UNIQUENESS
 
 
 @dataclass(frozen=True)
@@ -46,16 +45,15 @@ class Factor:
         return replace(self, weights=self.weights / spread, loadings=covariances / spread)
 
 
-def fit_factor(values: np.ndarray, members: np.ndarray, arms: np.ndarray | None = None) -> Factor:
+def fit_factor(values: np.ndarray, members: np.ndarray, signs: np.ndarray) -> Factor:
     """Fit one factor to the rows ``members`` of prepared ``values``, from their signed mean."""
     block = values[members]
-    uniqueness = np.ones(len(members))
-    loadings = uniqueness if arms is None else uniqueness * arms
-    for _ in range(_N_ITERATIONS):
+    uniqueness, loadings = np.ones(len(members)), signs.astype(float)
+    for _ in range(FACTOR_ITERATIONS):
         weights = loadings / uniqueness
         covariances = block @ (weights.astype(block.dtype) @ block) / block.shape[1]
         factor = Factor(members, weights, loadings, 0).with_covariances(covariances)
         loadings = factor.loadings
         strength = max(1.0, float(loadings**2 @ (1 / uniqueness)))
-        uniqueness = np.maximum(1 - loadings**2 * (1 - 1 / strength), _MIN_UNIQUENESS)
+        uniqueness = np.maximum(1 - loadings**2 * (1 - 1 / strength), LEAST_UNIQUENESS)
     return replace(factor, share=1 - strength**-0.5)

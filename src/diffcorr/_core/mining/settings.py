@@ -1,4 +1,7 @@
-"""What a search is told, and what it finds."""
+"""What mining is told, and every constant that can change its result.
+
+Constants in the other modules only trade time against memory, or guard against rounding.
+"""
 
 from __future__ import annotations
 
@@ -7,15 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 #: The signs that each direction searches: 1 for higher in the group, -1 in the reference.
-SIGNS = {"both": (1, -1), "up": (1,), "down": (-1,)}
-
+DIRECTIONS = {"both": (1, -1), "up": (1,), "down": (-1,)}
 SEARCHES = ("both", "dcm", "scan")
-
-#: The families of the paper's search and of the pooled data's modules, and the first of the sets
-#: that the scan grows.
-DCM, MODULES, GROWN = 0, 1, 2
-
-_N_TOP_MEMBERS = 10
 
 
 @dataclass(frozen=True)
@@ -34,85 +30,102 @@ class MiningSettings:
     fdr: str
     test: str
     calibration: str
-    #: ``None`` leaves the number of draws to :class:`.Schedule`.
+    #: ``None`` leaves the number of permutations to :class:`.Schedule`.
     n_perms: int | None
     max_pval: float
     max_obs: int
     search: str = "dcm"
     anticorrelated: bool = False
-    #: Whether this is one of several levels, which must all make the same first draws.
-    among_levels: bool = False
+    #: With several levels of ``by``, the share of the observations in those that are permuted.
+    permuted_share: float | None = None
 
     @property
-    def signs(self) -> tuple[int, ...]:
-        return SIGNS[self.direction]
-
-    @property
-    def swaps(self) -> bool:
-        """Whether any start comes from greedy swaps."""
-        return self.search != "scan" and self.init is None and self.n_starts > 0
+    def directions(self) -> tuple[int, ...]:
+        return DIRECTIONS[self.direction]
 
     def for_genes(self, genes: np.ndarray) -> MiningSettings:
         """The same settings for data cut down to ``genes``."""
         return self if self.init is None else replace(self, init=self.init[genes])
 
 
-@dataclass(frozen=True)
-class Candidate:
-    """A gene set at which a search ended."""
+# The paper's search
 
-    members: np.ndarray
-    sign: int
-    #: Each member's z-score and p-value against the other members.
-    z: np.ndarray
-    member_pvals: np.ndarray
-    #: ``"fixed_point"``, ``"cycle"`` or ``"max_iter"``.
-    ended: str
-    pval: float = np.nan
-    z_holdout: float = np.nan
-    #: The p-value over all levels, where there are several.
-    pval_adj: float = np.nan
-    #: Each member's sign, 1 or -1; ``None`` if all are 1.
-    arms: np.ndarray | None = None
-    #: The part of the search that found it, and its test statistic there.
-    family: int = DCM
-    statistic: float = np.nan
-    #: The statistic on the scale that all families share.
-    evidence: float = np.nan
-    #: Its p-value among draws of the data less the earlier cliques, where those were made.
-    residual_pval: float = 0.0
-    #: Whether it is one of two modules with shared genes, which were found as one set.
-    parted: bool = False
+#: A set's test statistic is the mean of so many of its largest z-scores, so that size adds nothing.
+N_TOP_MEMBERS = 10
+#: Sets with this Jaccard index count as the same, and a start that reaches a known set is dropped.
+NEARLY_SAME = 0.8
+#: Both ends of so many eigenvectors start a set in each direction. They come from block Lanczos of
+#: this width and depth, which is as precise as a start needs.
+N_EIGENVECTORS, KRYLOV_WIDTH, KRYLOV_DEPTH = 3, 8, 5
+#: Greedy swaps choose among so many genes at a time, and draw up at most so many such lists.
+SHORTLIST, MOST_SHORTLISTS = 64, 20
+#: Between samples both searches have one statistic, and the scan finds most sets that more starts
+#: would lead to. Beside it, the paper's search makes this share of its greedy starts and no others.
+SHARE_OF_STARTS = 0.2
+#: Between samples, about so many observations of a group give the variances of its member tests.
+N_OBS_FOR_VARIANCES = 160
 
-    @classmethod
-    def untested(
-        cls, members: np.ndarray, arms: np.ndarray | None, sign: int, family: int, statistic: float
-    ) -> Candidate:
-        """A set that was scored as a whole, with no tests of its members."""
-        order, unknown = np.argsort(members), np.full(len(members), np.nan)
-        return cls(
-            members[order],
-            sign,
-            unknown,
-            unknown,
-            "max_iter",
-            arms=None if arms is None else arms[order],
-            family=family,
-            statistic=float(statistic),
-        )
+# The scan
 
-    @property
-    def found_by(self) -> str:
-        return "dcm" if self.family == DCM else "scan"
+#: So many genes with the largest correlations are looked at as seeds.
+N_SEEDS = 160
+#: For each size of set, how many sets are kept at each of its steps.
+GROWTH = {10: (80, 40, 20, 12), 20: (12, 10, 8), 40: (6, 6, 6)}
+#: With fewer genes than this, those numbers shrink in proportion, down to the other two.
+GENES_FOR_ALL_SETS, LEAST_SEEDS, LEAST_SETS = 1000, 20, 5
+#: A set with this share of its genes in a better one is not grown further.
+MOST_OVERLAP = 0.75
+#: Whitening lowers at most so many singular values, and those of a quarter of the genes. Within
+#: samples there are fewer large factors, and lowering more would take a weak module with them.
+MOST_WHITENED, MOST_WHITENED_OF_SAMPLES = 64, 16
+#: Beyond so many observations they are found by so many power iterations, with spare directions.
+MOST_OBS_FOR_EXACT_SVD, POWER_ITERATIONS, SPARE_DIRECTIONS = 400, 2, 8
+#: The best set of a kind may fail in the data as given, and must not hide the next ones.
+SETS_PER_KIND = 2
+#: A set of the scan is updated at most so often to find its members.
+MOST_SCAN_UPDATES = 8
 
-    @property
-    def member_signs(self) -> np.ndarray:
-        return np.ones(len(self.members), np.float32) if self.arms is None else self.arms
+# Samples
 
-    def with_top_z(self) -> Candidate:
-        """With the sum of its ten largest z-scores, over ten, as its statistic and evidence."""
-        top = float(np.sort(self.z)[-_N_TOP_MEMBERS:].sum() / _N_TOP_MEMBERS)
-        return replace(self, statistic=top, evidence=top)
+#: A sample's values are clipped at so many standard deviations, lest one cell make a correlation.
+CLIP = 4.0
+#: A gene that hardly varies in a sample is not blown up to the scale of the others.
+LEAST_VARIANCE = 0.1
+#: A group is cut to this multiple of the other, which adds little precision and much time, but
+#: never to fewer observations than the second. No sample is cut to fewer than the third.
+MOST_SIZE_RATIO, ALWAYS_SEARCHED, LEAST_PER_SAMPLE = 10, 1000, 10
+#: The search for the best set feels sample sizes that go with the group. They are matched where
+#: their medians differ by this ratio, and a group would keep under this share of its observations.
+TYPICAL_SIZE_RATIO, SIZES_ALIKE = 1.5, 0.5
 
-    def n_shared(self, other: Candidate) -> int:
-        return len(np.intersect1d(self.members, other.members, assume_unique=True))
+# Calibration
+
+#: The share of the level that the paper's search has beside the scan. Between observations, what
+#: the scan finds it finds clearly; between samples, the paper's search is the weaker.
+DCM_SHARE, DCM_SHARE_OF_SAMPLES = 2 / 3, 1 / 5
+#: A clique passes on at least so many random permutations, and a doubtful one gets the second.
+LEAST_PERMUTATIONS, MOST_PERMUTATIONS = 99, 511
+#: Permutations stop once endless ones would decide otherwise with at most this chance.
+DOUBT = 0.007
+#: Stopping at fewer permutations above the best candidate would leave its p-value too coarse.
+LEAST_EXCEEDANCES = 5
+#: The levels of ``by`` share so many permutations, which are all there are for eight pairs. They
+#: are made for a clique whose adjusted p-value is expected within this multiple of the level.
+SHARED_PERMUTATIONS, WITHIN_REACH = 127, 2
+
+# Cliques
+
+#: A later set with more than this share of its genes in an earlier clique is only what one factor
+#: did not take from that. The paper's search reports such sets unless the clique was parted.
+MOST_INSIDE, MOST_INSIDE_FOR_SCAN = 0.8, 0.5
+#: A clique is parted in two if the cores at the ends of its second eigenvector, each this share of
+#: it, differ with each other by at most the second share of what they do within. That eigenvalue
+#: must be so many times any smaller one, and the clique have at most so many genes.
+CORE_SHARE, MOST_BETWEEN_CORES, TIMES_NOISE, MOST_TO_PART = 0.2, 0.4, 2.0, 1000
+#: A factor is fitted in so many steps, and leaves each gene at least this share of its variance.
+FACTOR_ITERATIONS, LEAST_UNIQUENESS = 50, 0.02
+#: Members are settled among themselves and as many of the nearest genes, or at least so many.
+LEAST_NEIGHBOURS = 100
+#: That reads at most so many values of a group, and as many thinnings of single cells as add up to
+#: so many cells, up to the last number.
+MOST_VALUES_TO_SETTLE, CELLS_TO_SETTLE, MOST_THINNINGS = 2**25, 20_000, 8

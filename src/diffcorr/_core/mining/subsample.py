@@ -1,20 +1,22 @@
-"""The observations that permutation calibration reads where there are too many."""
+"""The observations that are read where there are too many."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ..passes import together
+from ..preparation import Group
 from ..stats.design import Design
 from ..stats.size_matching import matched_sizes, places_within
-
-# A group this many times the size of the other adds little precision and much time.
-_MAX_RATIO = 10
-_ALWAYS_AFFORDABLE = 1000
-_MIN_PER_SAMPLE = 10
-# Random effects allow for a few large samples, but the search for the best set feels sizes that go
-# with the group. So where the median sizes differ by this ratio, and a group would keep under this
-# share of its observations, the sizes are matched as well.
-_TYPICAL_RATIO, _ALIKE = 1.5, 0.5
+from .settings import (
+    ALWAYS_SEARCHED,
+    LEAST_PER_SAMPLE,
+    MOST_SIZE_RATIO,
+    SIZES_ALIKE,
+    TYPICAL_SIZE_RATIO,
+)
 
 
 def subsample(design: Design, max_obs: int, rng: np.random.Generator) -> np.ndarray:
@@ -26,13 +28,13 @@ def subsample(design: Design, max_obs: int, rng: np.random.Generator) -> np.ndar
     in_group = design.in_group[design.unit]
     sizes = np.bincount(design.unit)
     smaller = min(in_group.sum(), (~in_group).sum())
-    most = min(max_obs, max(_MAX_RATIO * smaller, _ALWAYS_AFFORDABLE))
+    most = min(max_obs, max(MOST_SIZE_RATIO * smaller, ALWAYS_SEARCHED))
     if sizes.max() == 1 and len(design.pairs) == 0:
         return at_most(in_group.astype(int), most, rng)
     small, large = sorted(np.median(sizes[side]) for side in (design.in_group, ~design.in_group))
-    if design.random_effects and len(design.unpaired) and large > _TYPICAL_RATIO * small:
-        sizes = matched_sizes(sizes, design.in_group, _ALIKE)
-    limit, too_many = _MIN_PER_SAMPLE, sizes.max() + 1
+    if design.random_effects and len(design.unpaired) and large > TYPICAL_SIZE_RATIO * small:
+        sizes = matched_sizes(sizes, design.in_group, SIZES_ALIKE)
+    limit, too_many = LEAST_PER_SAMPLE, sizes.max() + 1
     while too_many - limit > 1:
         middle = (limit + too_many) // 2
         totals = np.bincount(design.in_group, np.minimum(sizes, middle))
@@ -48,3 +50,15 @@ def at_most(labels: np.ndarray, limit: int, rng: np.random.Generator) -> np.ndar
 def ranks_within(labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each observation's place in a random order of those with its label."""
     return places_within(labels, rng.random(len(labels)))
+
+
+def take_observations(groups: Sequence[Group], kept: np.ndarray) -> list[Group]:
+    """The groups cut down to ``kept``, ordered positions among all their observations."""
+    starts = np.cumsum([0, *(group.n_obs for group in groups)])
+    parts = np.split(kept, np.searchsorted(kept, starts[1:-1]))
+    return [g.take(rows - start) for g, rows, start in zip(groups, parts, starts, strict=False)]
+
+
+def loaded(groups: Sequence[Group]) -> list[np.ndarray]:
+    """Each group's prepared values, in one reading of the source."""
+    return together([group.load for group in groups], lazy=groups[0].matrix.lazy)

@@ -11,7 +11,7 @@ DerSimonian and Laird (1986). Meta-analysis in clinical trials. *Controlled Clin
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -128,9 +128,3 @@ class SampleModel:
         )
         weights[np.abs(weights) < 1e-9] = 0
         return weights / max(np.abs(weights).sum() / 2, 1e-30)
-
-    def weights(self, in_group: np.ndarray) -> np.ndarray:
-        return np.abs(replace(self, covariates=self.covariates[:, :0]).contrast(in_group))
-
-    def suits(self, design: Design) -> bool:
-        return True

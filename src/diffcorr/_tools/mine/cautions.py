@@ -14,7 +14,7 @@ from ..._core.cliques.agreement import Agreement, agreement
 from ..._core.cliques.carriers import are_few, n_carriers
 from ..._core.cliques.level import level_ratio, library_sizes
 from ..._core.cliques.members import Members
-from ..._core.mining.rounds import Mined
+from ..._core.mining.mine import Mined
 from ..._core.passes import together
 from ..._messages import counted, warn
 from ..._results.known_sets import KnownSet, located, signed_genes

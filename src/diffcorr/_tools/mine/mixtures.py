@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.preparation import Group
+from ..._core.stats.coherence import mean_correlation
 from ..._messages import counted, warn
 from ..._study.annotations import column, labels
 from ..._study.prepared import Prepared
@@ -82,6 +83,4 @@ def _mean_correlation(values: np.ndarray, codes: np.ndarray) -> float:
     """Of ``values``, genes × observations, once each level is centred."""
     members = np.eye(codes.max() + 1)[codes]
     centred = values - (values @ members / np.maximum(members.sum(axis=0), 1))[:, codes]
-    centred /= np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-12)
-    total = centred.sum(axis=0)
-    return float(total @ total - np.sum(centred**2)) / (len(values) * (len(values) - 1))
+    return mean_correlation(centred)[0]

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..._arguments import as_list, check_integer, check_option, check_probability
-from ..._core.mining.member_tests import TESTS
-from ..._core.mining.settings import SEARCHES, SIGNS, MiningSettings
-from ..._core.mining.update import FDR_RULES
+from ..._core.mining.dcm.member_tests import FDR_RULES, TESTS
+from ..._core.mining.settings import DIRECTIONS, SEARCHES, MiningSettings
 from ..._core.preparation import MIN_OBS
 from ..._core.stats.design import MAX_PERMS
 from ..._messages import counted, some, warn
@@ -33,7 +32,7 @@ def start_mask(study: Study, init: Iterable[str] | None) -> np.ndarray | None:
 
 def check_settings(settings: MiningSettings, study: Study) -> None:
     """Refuse options that are out of range or do not fit the study."""
-    check_option("direction", settings.direction, list(SIGNS))
+    check_option("direction", settings.direction, list(DIRECTIONS))
     check_option("search", settings.search, SEARCHES)
     check_option("anticorrelated", np.asarray(settings.anticorrelated).tolist(), (False, True))
     check_option("fdr", settings.fdr, FDR_RULES)
@@ -75,22 +74,27 @@ def check_settings(settings: MiningSettings, study: Study) -> None:
 def settings_for(comparison: Comparison, settings: MiningSettings, study: Study) -> MiningSettings:
     """The settings with ``calibration="auto"`` decided, and what the comparison rules out."""
     levels = [other for other in study.family(comparison) if not other.too_small]
-    settings = replace(settings, among_levels=len(levels) > 1)
+    if len(levels) > 1:
+        permuted = [_calibration(level, settings, study) == "permutation" for level in levels]
+        share = np.average(permuted, weights=[len(level.rows) for level in levels])
+        settings = replace(settings, permuted_share=float(share))
     if _needs_dcm(settings, study):
         settings = replace(settings, search="dcm")
     if comparison.key.reference is None:
         settings = replace(settings, direction="up")
+    return replace(settings, calibration=_calibration(comparison, settings, study))
+
+
+def _calibration(comparison: Comparison, settings: MiningSettings, study: Study) -> str:
     if settings.calibration != "auto":
-        return settings
+        return settings.calibration
     large = all(len(rows) >= _MIN_OBS_TO_SPLIT for _, rows in comparison.sides)
-    return replace(
-        settings, calibration="split" if large and study.samples is None else "permutation"
-    )
+    return "split" if large and study.samples is None else "permutation"
 
 
 def stored_options(settings: MiningSettings) -> dict[str, Any]:
     """Those that the user gave."""
-    return {name: value for name, value in asdict(settings).items() if name != "among_levels"}
+    return {name: value for name, value in asdict(settings).items() if name != "permuted_share"}
 
 
 def _needs_dcm(settings: MiningSettings, study: Study) -> str | None:

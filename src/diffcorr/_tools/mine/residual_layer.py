@@ -14,13 +14,13 @@ from ..._core.counts.log_scale import LogScale
 from ..._core.counts.normalisation import BULK_TOTAL
 from ..._core.counts.thinning import Library, matched
 from ..._core.matrix import is_dask
-from ..._core.mining.residuals import Removal, Subtraction
-from ..._core.mining.settings import Candidate
-from ..._core.mining.stages import Stage, after, parts_after
+from ..._core.mining.candidate import Candidate
 from ..._messages import some, warn
 from ..._study.comparisons import Comparison
 from ..._study.expression import source
 from ..._study.study import Study
+from .residuals import Removal, Subtraction
+from .stages import Stage, after, parts_after
 
 _CELL_TOTAL = 1e4
 

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.mining.levels import adjust_over_levels
-from ..._core.mining.rounds import Mined
-from ..._core.mining.settings import Candidate
-from ..._core.mining.summary import SetSummary, summarise
+from ..._core.mining.calibration.levels import adjust_over_levels
+from ..._core.mining.candidate import Candidate
+from ..._core.mining.mine import Mined
 from ..._core.passes import together
-from ..._messages import logger, some
+from ..._messages import counted, logger, some
 from ..._results.tables import common_tables, stacked
 from ..._study.comparisons import Comparison
 from ..._study.driver import Visit, families, tested
@@ -23,6 +22,7 @@ from ..._study.expression import Expression
 from ..._study.prepared import Prepared
 from ..._study.study import Study
 from .mixtures import explaining_column
+from .summary import SetSummary, summarise
 
 _CLIQUES = {
     **dict.fromkeys(["clique", "group", "reference", "higher_in"], object),
@@ -54,8 +54,14 @@ class Finding:
     #: Its members' names, and the annotation whose levels explain it, if one does.
     genes: np.ndarray
     mixture_of: str | None
-    #: The draws that its p-value was read off.
+    #: How many permutations its p-value was read off.
     n_perms: int
+
+    @property
+    def agrees(self) -> bool:
+        """Whether its mean correlation is higher where the search says."""
+        first, *other = (summary.correlations.mean() for summary in self.summaries)
+        return bool(self.candidate.direction * (first - sum(other)) > 0)
 
 
 @dataclass(frozen=True)
@@ -72,22 +78,27 @@ class MinedComparison:
     @property
     def cliques(self) -> list[Candidate]:
         """With members as positions among the study's genes."""
-        return [replace(c, members=self.genes[c.members]) for c in self.mined.cliques]
+        reported = [finding.candidate for finding in self.findings if finding.reported]
+        return [replace(c, members=self.genes[c.members]) for c in reported]
 
 
 def findings(study: Study, prepared: Prepared, mined: Mined) -> list[Finding]:
-    """Describe one comparison's cliques and rejected candidates on all its observations."""
+    """Describe one comparison's cliques and rejected candidates on all its observations.
+
+    A search weights samples, clips values and may read a subsample. A set whose plain correlations
+    differ the other way than it found is left out.
+    """
     comparison, groups = prepared.comparison, prepared.groups
     candidates = mined.cliques + mined.rejected
     members = [candidate.members for candidate in candidates]
-    signs = [candidate.member_signs for candidate in candidates]
+    signs = [candidate.signs for candidate in candidates]
     in_study = [prepared.genes[own] for own in members]
     calls: list[Callable[[], Any]] = [partial(summarise, g, members, signs) for g in groups]
     calls += [partial(study.mean_expression, rows, in_study) for _, rows in comparison.sides]
     calls += [partial(explaining_column, study, prepared, c.members) for c in mined.cliques]
     results, n_sides = together(calls, lazy=study.expression.matrix.lazy), len(groups)
     summaries, means = results[:n_sides], results[n_sides : 2 * n_sides]
-    return [
+    found = [
         Finding(
             comparison,
             candidate,
@@ -96,10 +107,16 @@ def findings(study: Study, prepared: Prepared, mined: Mined) -> list[Finding]:
             [side[i] for side in means],
             prepared.names[candidate.members],
             results[2 * n_sides + i] if reported else None,
-            mined.n_draws,
+            len(mined.null),
         )
         for i, candidate in enumerate(candidates)
     ]
+    if n_contrary := sum(f.reported and not f.agrees for f in found):
+        logger.warning(
+            "%s: left out %s whose correlations over all observations differ the other way.",
+            *(comparison, counted(n_contrary, "significant set")),
+        )
+    return [finding for finding in found if finding.agrees]
 
 
 def over_levels(done: list[tuple[Comparison, MinedComparison]]) -> list[Finding]:
@@ -107,9 +124,11 @@ def over_levels(done: list[tuple[Comparison, MinedComparison]]) -> list[Finding]
     found = []
     for family in families(done):
         sizes = [len(comparison.rows) for comparison, _ in family]
-        adjusted = adjust_over_levels([own.mined for _, own in family], sizes)
-        for (_, own), mined in zip(family, adjusted, strict=True):
-            pairs = zip(own.findings, mined.cliques + mined.rejected, strict=True)
+        levels = [level for _, level in family]
+        candidates = [[finding.candidate for finding in level.findings] for level in levels]
+        adjusted = adjust_over_levels(candidates, [level.mined.test for level in levels], sizes)
+        for level, of_level in zip(levels, adjusted, strict=True):
+            pairs = zip(level.findings, of_level, strict=True)
             found += [replace(finding, candidate=candidate) for finding, candidate in pairs]
     return found
 
@@ -153,7 +172,7 @@ def clique_tables(study: Study, found: dict[str, Finding]) -> dict[str, pd.DataF
     cliques, members = [], []
     for name, finding in found.items():
         candidate, comparison = finding.candidate, finding.comparison
-        higher = 0 if candidate.sign > 0 else 1
+        higher = 0 if candidate.direction > 0 else 1
         missing = np.full(len(candidate.members), np.nan)
         in_group, in_reference = [*(s.correlations for s in finding.summaries), missing][:2]
         row = {
@@ -177,7 +196,7 @@ def clique_tables(study: Study, found: dict[str, Finding]) -> dict[str, pd.DataF
         order = np.argsort(-candidate.z, kind="stable")
         genes = {
             "gene": finding.genes,
-            "sign": candidate.member_signs,
+            "sign": candidate.signs,
             "corr_group": in_group,
             "corr_reference": in_reference,
             "z": candidate.z,
@@ -192,15 +211,15 @@ def clique_tables(study: Study, found: dict[str, Finding]) -> dict[str, pd.DataF
 
 
 def search_tables(study: Study, visits: list[Visit[MinedComparison]]) -> dict[str, pd.DataFrame]:
-    """The tables that all tools have; ``null``, with a row for each draw; and ``searched``."""
-    mined = [visit.outcome.value and visit.outcome.value.mined for visit in visits]
+    """The tables that all tools have; ``null``, a row for each permutation; and ``searched``."""
+    values = [visit.outcome.value for visit in visits]
     tables = common_tables(
         study,
         visits,
-        n_cliques=[len(m.cliques) if m else 0 for m in mined],
-        n_draws=[m.n_draws if m else 0 for m in mined],
-        n_group_searched=[m.n_searched[0] if m else 0 for m in mined],
-        n_reference_searched=[sum(m.n_searched[1:]) if m else 0 for m in mined],
+        n_cliques=[len(v.cliques) if v else 0 for v in values],
+        n_draws=[len(v.mined.null) if v else 0 for v in values],
+        n_group_searched=[v.mined.n_searched[0] if v else 0 for v in values],
+        n_reference_searched=[sum(v.mined.n_searched[1:]) if v else 0 for v in values],
     )
     draws = [(comparison, {"evidence": own.mined.null}) for comparison, own in tested(visits)]
     searched = [(visit.comparison, {"gene": visit.genes}) for visit in visits]

@@ -1,0 +1,1 @@
+"""Differential correlation mining as Bodwin, Zhang and Nobel describe it: starts and an update."""
