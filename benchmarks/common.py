@@ -42,3 +42,9 @@ def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
     return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def rate(outcomes: Iterable[object]) -> str:
+    """The share that are true, with the digits that their number supports."""
+    listed = list(map(bool, outcomes))
+    return f"{sum(listed) / len(listed):.{2 if len(listed) < 1000 else 3}f}"

@@ -26,7 +26,11 @@ import diffcorr as dc
 DOCS = HERE.parent / "docs"
 
 #: Defaults that may differ from the release's. The manual gives the old value as `name=value`.
-IMPROVED_DEFAULTS = {("tl.mine", "n_perms")}
+IMPROVED_DEFAULTS = {
+    ("tl.mine", "n_perms"),
+    ("tl.replicate", "n_perms"),
+    ("tl.test_equality", "statistics"),
+}
 
 
 def public_functions():

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 from anndata import AnnData
-from scipy import stats
-
-import diffcorr as dc
 from diffcorr._core.mining.member_tests import moment_test
 from diffcorr._core.mining.sides import HeldSide
 from diffcorr._core.mining.update import step_up
+from scipy import stats
+
+import diffcorr as dc
 from diffcorr._core.parallel import single_threaded_blas
 
 from ..common import ROOT, data_path, read_data, table

@@ -67,7 +67,8 @@ by
     and `pval_adj` covers them all. A level that is too small is skipped.
 n_top_genes
     How many genes to keep in each comparison, chosen without its labels: the most detected with
-    `counts`, and else the most variable. By default all, but 2,000 in `mine` with `counts`.
+    `counts`, and else the most variable. By default all; but `mine` and `modules` keep 2,000 with
+    `counts`, and `modules` 5,000 without.
 random_effects
     Where samples hold many observations, whether they are the unit of evidence, so that neither
     a large sample nor sizes that go with the group decide the result; see
@@ -76,6 +77,15 @@ random_effects
 max_missing
     The largest share of a group in which a gene may be missing (NaN or masked); `0` leaves out
     every gene that lacks a value. See :doc:`/methods/input`.""",
+    "interaction": """\
+interaction
+    A column of `.obs` with two levels, such as sex. The test is then whether the effect of
+    `groupby` in its second level differs from that in its first.""",
+    "coherence": """\
+adata
+    The AnnData that holds the result.
+key
+    The `key_added` that the tool was run with; by default, the latest result of either tool.""",
     "level": """\
 by
     The level to pick, where the tool was run with `by`.""",

@@ -84,7 +84,7 @@ def _is_table(series: pd.Series) -> bool:
     if isinstance(series.index, pd.MultiIndex):
         return bool(ranked(series.index.names, SET_WORDS)) or series.index.has_duplicates
     is_of_sets = bool(ranked([str(series.name)], SET_WORDS[:1]))
-    return is_of_sets and heads_long_table([str(series.index.name), str(series.name)])
+    return is_of_sets and heads_long_table([str(series.index.name or ""), str(series.name)])
 
 
 def _is_indexed_by_set(series: pd.Series) -> bool:

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Sequence
 #: Each entry is preferred to the next; the words within one are equals.
 SET_WORDS = (
     "gsname genesetname geneset genesets setname set term termname ont pathway pathwayname "
-    "standardname signature module program clique regulon tf celltype cluster",
-    "source name group",
+    "standardname signature module modulecolors modulecolor "
+    "program clique regulon tf celltype cluster",
+    "source name group modulelabels",
     "gsid genesetid setid termid pathwayid id category from",
 )
 GENE_WORDS = (
@@ -44,7 +45,18 @@ def is_gene_header(cell: str) -> bool:
 
 def heads_long_table(cells: Sequence[str]) -> bool:
     """Whether a row names a column of sets and one of genes."""
-    return bool(ranked(cells, GENE_WORDS) and ranked(cells, SET_WORDS))
+    has_genes = ranked(cells, GENE_WORDS) or has_modules_by_row(cells)
+    return bool(has_genes and ranked(cells, SET_WORDS))
+
+
+def is_of_modules(header: str) -> bool:
+    """Whether a column gives each gene its module, as WGCNA and Hotspot do."""
+    return word(header) in ("module", "modulecolors", "modulecolor", "modulelabels")
+
+
+def has_modules_by_row(cells: Sequence[str]) -> bool:
+    """Whether a header is that of modules whose genes are the rows' names."""
+    return any(map(is_of_modules, cells)) and word(cells[0]) in ("", "index", "unnamed0")
 
 
 def heads_rows(cells: Sequence[str]) -> bool:

@@ -9,11 +9,13 @@ import pandas as pd
 
 from .._arguments import as_list
 from .._messages import counted, logger, some, unknown, warn
-from .headers import GENE_WORDS, SET_WORDS, ranked, word
+from .headers import GENE_WORDS, SET_WORDS, has_modules_by_row, is_of_modules, ranked, word
 from .names import MISSING, DataGenes, Sets, as_text, is_collection, is_measurement
 from .options import ReadOptions
 
 _BETWEEN_GENES = re.compile(r"\s*[,;/|]+\s*|\s+")
+# What WGCNA and Hotspot call the genes that are left over.
+_NO_MODULE = ("grey", "gray", "-1", "-1.0")
 
 
 def long_sets(table: pd.DataFrame, options: ReadOptions) -> Sets:
@@ -23,6 +25,7 @@ def long_sets(table: pd.DataFrame, options: ReadOptions) -> Sets:
     if not of_sets and not of_genes and {"source", "target"} <= set(headers):
         of_sets, of_genes = _named(headers, "source"), _named(headers, "target")
     of_genes = of_genes or _gene_columns(table, of_sets, options.data)
+    of_genes = of_genes or [0] * has_modules_by_row(headers)
     of_sets = of_sets or _set_columns(headers, of_genes)
     if len(of_genes) == 1 and not of_sets and (options.gene_column is not None or len(headers) < 2):
         return grouped([options.name] * len(table), table.iloc[:, of_genes[0]], options.data)
@@ -36,6 +39,11 @@ def long_sets(table: pd.DataFrame, options: ReadOptions) -> Sets:
     logger.info(
         "Sets are read from %r, and genes from %r.", *(headers[i] for i in of_sets + of_genes)
     )
+    if is_of_modules(headers[of_sets[0]]):
+        unassigned = table.iloc[:, of_sets[0]].map(as_text).isin(_NO_MODULE).to_numpy(bool)
+        if unassigned.any():
+            logger.warning("Left out %s in no module.", counted(int(unassigned.sum()), "gene"))
+        table = table[~unassigned]
     return grouped(table.iloc[:, of_sets[0]], table.iloc[:, of_genes[0]], options.data)
 
 

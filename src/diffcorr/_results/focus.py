@@ -22,7 +22,7 @@ from .._study.driver import large_enough
 from .._study.selection import Label, Selection
 from .._study.study import Study
 from .known_sets import SET_TOOLS, TWO_GROUP_TOOLS, signed_genes
-from .reading import Result, load, stored_keys
+from .reading import CLIQUE_TOOLS, Result, load, stored_keys
 from .tables import rows_of
 
 _OF_THE_MATRIX = ("gene_symbols", "counts", "size_key", "thinning_seed", "uncounted", "fingerprint")
@@ -83,7 +83,7 @@ def focus(
         result, best, signs = _stored_set(results, genes, group, by)
         study = Study.of(adata, _overridden(result.selection(adata), overrides))
         title, comparison = best["name"], study.comparison(result.key_of(best))
-        names, ordered = _still_there(list(signs), study, title), result.tool == "mine"
+        names, ordered = _still_there(list(signs), study, title), result.tool in CLIQUE_TOOLS
     else:
         study = Study.of(adata, _selection_for_list(adata, results, group, overrides))
         title, names, ordered = "", list(dict.fromkeys(as_list(genes))), True
@@ -144,11 +144,12 @@ def _stored_set(
 def _sets(
     result: Result, group: Label | None, by: Label | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A result's sets, best first, and their members, with the same columns for both tools."""
+    """A result's sets, best first, and their members, with the same columns for all tools."""
     members = result.table("members").rename(columns={"clique": "name", "gene_set": "name"})
     if result.tool == "mine":
         return rows_of(result, "cliques", group, by).rename(columns={"clique": "name"}), members
-    ranking = rows_of(result, "equality", group, by).rename(columns={"gene_set": "name"})
+    main = "equality" if "equality" in result else "coherence"
+    ranking = rows_of(result, main, group, by).rename(columns={"gene_set": "name"})
     return ranking.sort_values("pval", kind="stable").assign(reported=True), members
 
 
@@ -164,7 +165,7 @@ def _still_there(names: list[str], study: Study, title: str) -> list[str]:
 
 def _overridden(selection: Selection, overrides: dict[str, Any]) -> Selection:
     if overrides.get("groupby", selection.groupby) != selection.groupby:
-        selection = replace(selection, levels=None)
+        selection = replace(selection, levels=None, trait=False)
     return replace(selection, **overrides)
 
 

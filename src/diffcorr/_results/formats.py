@@ -55,7 +55,7 @@ def _from_format_2(entry: Entry) -> Entry:
     if "comparisons" in entry:  # Nothing was stratified.
         comparisons = plain_table(entry["comparisons"]).assign(unit="not recorded", strata="")
         entry = entry | {"comparisons": comparisons}
-    added = {"max_missing": 0.0, "uncounted": [], "fingerprint": None}
+    added = {"max_missing": 0.0, "uncounted": [], "fingerprint": None, "trait": False}
     return entry | {"params": added | entry["params"]}
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,15 @@ from .._study.comparisons import Comparison, ComparisonKey, UntestableError
 from .._study.prepared import Prepared
 from .._study.selection import Label
 from .._study.study import Study
-from .reading import Result, load, stored_keys
+from .reading import CLIQUE_TOOLS, Result, load, stored_keys
 from .tables import rows_of
 
-SET_TOOLS = ("mine", "test_equality")
+#: By tool: its main table, and the column that names a set there and in ``members``.
+SET_TOOLS = {
+    **dict.fromkeys(CLIQUE_TOOLS, ("cliques", "clique")),
+    "test_equality": ("equality", "gene_set"),
+    "test_coherence": ("coherence", "gene_set"),
+}
 TWO_GROUP_TOOLS = (*SET_TOOLS, "test_pairs", "test_genes")
 
 
@@ -47,9 +52,9 @@ def stored_sets(
     """A result's cliques or tested sets, in the order of its main table."""
     if result is None or result.tool not in SET_TOOLS:
         return []
-    name, main = ("clique", "cliques") if result.tool == "mine" else ("gene_set", "equality")
+    main, name = SET_TOOLS[result.tool]
     table, members = rows_of(result, main, by=by), result.table("members")
-    if result.tool == "mine" and not candidates:
+    if "reported" in table and not candidates:
         table = table[table["reported"]]
     shared = [column for column in (name, "by", "group") if column in members]
     genes = {key: signed_genes(own) for key, own in members.groupby(shared, sort=False)}
@@ -60,9 +65,9 @@ def stored_sets(
 
 
 def source_of_sets(adata: AnnData, key: str | None) -> Result:
-    """The result ``key``; by default that of `mine`, or else the latest that compares groups."""
+    """The result ``key``; by default the last with cliques or modules, or else of a test."""
     if key is None:
-        keys = stored_keys(adata, "mine") or stored_keys(adata, *TWO_GROUP_TOOLS)
+        keys = stored_keys(adata, *CLIQUE_TOOLS) or stored_keys(adata, *TWO_GROUP_TOOLS)
         return load(adata, keys[-1]) if keys else load(adata, "dc_mine", "mine")
     result = load(adata, key)
     return result if result.tool in TWO_GROUP_TOOLS else load(adata, key, "mine")
@@ -121,14 +126,8 @@ def usable_members(
     """``prepared`` over the sets' usable genes, and the sets that keep at least two of those."""
     usable = np.flatnonzero(prepared.usable)
     used, members = located(pd.Index(prepared.names[usable], dtype=object), sets)
-    kept = usable[used]
-    narrow = replace(
-        prepared,
-        genes=prepared.genes[kept],
-        names=prepared.names[kept],
-        groups=[group.take(genes=kept) for group in prepared.groups],
-    )
-    return narrow, {s.name: own for s, own in zip(sets, members, strict=True) if len(own) > 1}
+    kept = {s.name: own for s, own in zip(sets, members, strict=True) if len(own) > 1}
+    return prepared.take(usable[used]), kept
 
 
 def prepared_sets(

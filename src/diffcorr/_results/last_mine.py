@@ -14,18 +14,24 @@ from .._study.selection import Selection
 from .reading import IncompleteResultError, load, stored_keys
 
 # Every shared argument is inherited on its own, except these: together, or not at all.
-_TOGETHER = (("groups", "reference", "levels"), ("layer", "use_raw"), ("counts", "thinning_seed"))
+_TOGETHER = (
+    ("groups", "reference", "levels", "trait"),
+    ("layer", "use_raw"),
+    ("counts", "thinning_seed"),
+)
 _NOT_INHERITED = ("mask_var",)
-_NOT_ARGUMENTS = ("levels", "thinning_seed", "uncounted")
+_NOT_ARGUMENTS = ("levels", "thinning_seed", "uncounted", "trait")
 
 
-def inherited(adata: AnnData, given: Selection) -> Selection:
-    """``given`` if it has a ``groupby``; else the last `mine`'s values for all left at default."""
+def inherited(adata: AnnData, given: Selection, *tools: str) -> Selection:
+    """``given`` if it has a ``groupby``; else filled from the last of `mine` and ``tools``."""
     if given.groupby is not None:
         return given
-    keys = stored_keys(adata, "mine")
+    keys = stored_keys(adata, "mine", *tools)
     mined = load(adata, keys[-1]).selection(adata) if keys else Selection()
-    cause = "the last `dc.tl.mine` mined one group" if keys else "`dc.tl.mine` has not been run"
+    cause = "`dc.tl.mine` has not been run"
+    if keys:
+        cause = f"the last `dc.tl.{load(adata, keys[-1]).tool}` mined one group"
     required_groupby(adata, mined.groupby, f", since {cause}")
     selection = replace(filled_from(mined, given), fingerprint=None)
     shown = (

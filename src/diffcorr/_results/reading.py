@@ -15,6 +15,10 @@ from .._study.selection import Selection
 from .encoding import plain, plain_table
 from .formats import FORMAT, upgraded
 
+#: The tools whose sets are stored as cliques, and those that store a table ``coherence``.
+CLIQUE_TOOLS = ("mine", "modules")
+COHERENCE_TOOLS = ("test_coherence", "modules")
+
 
 class IncompleteResultError(ValueError):
     """A stored result lacks a part."""
@@ -44,9 +48,10 @@ class Result:
     def require(self, table: str, tool: str) -> None:
         """Refuse a result to which the later ``tool`` has not added its ``table``."""
         if table not in self:
+            where = f", with `key={self.key!r}`" * (self.key != "dc_mine")
             raise UnknownNameError(
                 f"The cliques of {self.key!r} have no {table}. Run `dc.tl.{tool}` after "
-                "`dc.tl.mine`."
+                f"`dc.tl.{self.tool}`{where}."
             )
 
     def option(self, name: str) -> Any:
@@ -73,18 +78,24 @@ class Result:
         return holder[name]
 
 
-def load(adata: AnnData, key: str, tool: str | None = None) -> Result:
-    """The result under ``key``, which must be of ``tool`` if one is named."""
-    entries = _entries(adata)
-    keys = [name for name, entry in entries.items() if tool in (None, entry["tool"])]
+def latest(adata: AnnData, key: str | None, *tools: str) -> Result:
+    """:func:`load`, by default of the last result of ``tools``."""
+    keys = [f"dc_{tools[0]}", *stored_keys(adata, *tools)]
+    return load(adata, keys[-1] if key is None else key, *tools)
+
+
+def load(adata: AnnData, key: str, *tools: str) -> Result:
+    """The result under ``key``, which must be of one of ``tools`` if any are named."""
+    entries, keys = _entries(adata), stored_keys(adata, *tools)
+    named = " or ".join(f"`dc.tl.{tool}`" for tool in tools)
     if key not in keys:
         if key in entries:
             hint = f"It is that of `dc.tl.{entries[key]['tool']}`."
         elif keys:
             hint = f"Pass `key=` one of {some(keys)}."
         else:
-            hint = f"Run `dc.tl.{tool}` first." if tool else "Run a tool of `dc.tl` first."
-        owner = f"`dc.tl.{tool}`" if tool else "diffcorr"
+            hint = f"Run {named or 'a tool of `dc.tl`'} first."
+        owner = named or "diffcorr"
         raise UnknownNameError(f"`adata.uns[{key!r}]` holds no result of {owner}. {hint}")
     entry = entries[key]
     if entry["format"] > FORMAT:

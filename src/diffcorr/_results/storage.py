@@ -77,12 +77,13 @@ def store(
     return target if copy else None
 
 
-def attach(
-    adata: AnnData, key: str, tables: Mapping[str, pd.DataFrame], *, copy: bool
-) -> AnnData | None:
-    """Add tables to the result ``key``. They describe its sets, and are replaced along with it."""
+def attach(adata: AnnData, key: str, tables: Mapping[str, Any], *, copy: bool) -> AnnData | None:
+    """Add tables and settings to the result ``key``. They are replaced along with it."""
     target = adata.copy() if copy else adata
-    added = {name: storable_table(table) for name, table in tables.items()}
+    added = {
+        name: storable_table(own) if isinstance(own, pd.DataFrame) else storable(own)
+        for name, own in tables.items()
+    }
     write(target, uns={key: {**target.uns[key], **added}})
     return target if copy else None
 

@@ -48,6 +48,17 @@ def stacked(
     return pd.concat([frame for frame in frames if len(frame)] or [empty], ignore_index=True)
 
 
+def member_table(
+    study: Study, parts: Iterable[tuple[Comparison, Mapping[str, np.ndarray]]]
+) -> pd.DataFrame:
+    """The table ``members`` of tested sets, from each one's genes."""
+    rows = []
+    for comparison, sets in parts:
+        owners = np.repeat(np.array(list(sets), object), list(map(len, sets.values())))
+        rows.append((comparison, {"gene_set": owners, "gene": np.hstack(list(sets.values()))}))
+    return stacked(study, rows, dict.fromkeys(["gene_set", "group", "reference", "gene"], object))
+
+
 def common_tables(
     study: Study, visits: Sequence[Visit[Any]], **counts: Sequence[int]
 ) -> dict[str, pd.DataFrame]:

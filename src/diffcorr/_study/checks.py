@@ -10,6 +10,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._core.counts.depth import far_from_zero, look_unlogged
+from .._core.counts.normalisation import is_bulk
 from .._core.counts.thinning import Library, finite
 from .._core.survey import Survey
 from .._messages import counted, some, warn
@@ -42,6 +43,7 @@ class Checked:
     left_out: dict[str, list[str]]
     #: With ``counts``, all that goes into a library's size.
     library: Library | None
+    bulk: bool
     gaps: Gaps
     cautions: list[str]
 
@@ -115,7 +117,8 @@ def checked(
     cautions += coded_covariates(adata, selection.covariates, rows)
     probes = selection.fingerprint or fingerprint(names, survey.totals, matrix.shape[1])
     selection = replace(selection, fingerprint=probes)
-    return Checked(selection, rows[kept], left_out, library, gaps, cautions)
+    bulk = selection.counts and is_bulk(survey.totals.sum(), survey.n_detected.sum())
+    return Checked(selection, rows[kept], left_out, library, bulk, gaps, cautions)
 
 
 def _medians(values: np.ndarray, levels: np.ndarray) -> np.ndarray:

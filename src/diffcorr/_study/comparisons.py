@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -76,6 +76,40 @@ class Comparison:
         return {name: len(rows) for name, rows in self.sides if len(rows) < MIN_OBS}
 
 
+@dataclass(frozen=True, eq=False)
+class Split(Comparison):
+    """A comparison that is prepared in other sides than its group and its reference."""
+
+    levels: list[tuple[str, np.ndarray]]
+
+    @property
+    def sides(self) -> list[tuple[str, np.ndarray]]:
+        return self.levels
+
+    @property
+    def rows(self) -> np.ndarray:
+        return np.concatenate([self.group_rows[:0], *(rows for _, rows in self.levels)])
+
+    @property
+    def pairs(self) -> list[Comparison]:
+        """Each later side against the first."""
+        return [
+            Comparison(ComparisonKey(self.key.by, name, first), rows, first_rows)
+            for first, first_rows in self.levels[:1]
+            for name, rows in self.levels[1:]
+        ]
+
+    def take(self, kept: np.ndarray) -> Comparison:
+        def left(rows: np.ndarray) -> np.ndarray:
+            return rows[np.isin(rows, self.rows[kept])]
+
+        if kept.all():
+            return self
+        group, reference = left(self.group_rows), left(self.reference_rows)
+        levels = [(name, left(rows)) for name, rows in self.levels]
+        return replace(self, group_rows=group, reference_rows=reference, levels=levels)
+
+
 def comparisons(codes: np.ndarray, levels: Sequence[str], selection: Selection) -> list[Comparison]:
     """The comparisons asked for. ``codes`` is -1 for an observation that takes no part."""
     groupby = selection.groupby
@@ -87,6 +121,11 @@ def comparisons(codes: np.ndarray, levels: Sequence[str], selection: Selection) 
         rows = np.flatnonzero(codes >= 0)
         return [Comparison(ComparisonKey(None, "all", None), rows, rows[:0])]
     present = {levels[code]: code for code in np.unique(codes[codes >= 0])}
+    if len(present) < 2 and selection.trait:
+        raise ValueError(
+            f"The trait `{groupby}` needs two samples and {2 * MIN_OBS} observations on either "
+            "side of its median, and the selected observations have fewer."
+        )
     if len(present) < 2:
         raise ValueError(
             f"`{groupby}` needs at least two groups among the selected observations, but has "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,18 @@ class Layout:
         return cls(plain, design, strata, of_units, within)
 
     @property
+    def unit_covariates(self) -> dict[str, np.ndarray]:
+        """:attr:`of_units`, as units of :attr:`plain` × columns."""
+        first = np.unique(self.plain.unit, return_index=True)[1]
+        return {name: own[first] for name, own in self.of_units.items()}
+
+    @property
+    def modelled(self) -> Design:
+        """For a model that holds the units' covariates, and so needs no strata."""
+        columns = list(self.unit_covariates.values())
+        return replace(self.plain, covariates=np.hstack(columns) if columns else None)
+
+    @property
     def weights(self) -> list[np.ndarray] | None:
         """For each group, those of its observations that give all groups one mix of strata."""
         if not self.design.stratified_by:
@@ -51,11 +63,15 @@ class Layout:
 
 
 def with_one_mix(
-    comparison: Comparison, layout: Layout, obs_names: pd.Index, *, stratify: bool
+    comparison: Comparison, layout: Layout, obs_names: pd.Index, *, stratify: bool, modelled: bool
 ) -> tuple[Comparison, list[str]]:
-    """The comparison cut to one mix of the covariates that strata cannot serve, and their names."""
+    """The comparison cut to one mix of the covariates that neither strata nor a model serve.
+
+    Also returns their names.
+    """
     design = layout.design if stratify else layout.plain
-    chosen = confounders(design, layout.within_units | ({} if stratify else layout.of_units))
+    others = {} if stratify or modelled else layout.of_units
+    chosen = confounders(design, layout.within_units | others)
     if not chosen:
         return comparison, []
     kept = one_mix(design, np.hstack(list(chosen.values())), name_keys(obs_names[comparison.rows]))

@@ -60,13 +60,15 @@ def walk(
     level: float = 0.05,
     match_sizes: bool = False,
     permutes: Callable[[Comparison], bool] = lambda _: True,
+    modelled: bool = False,
 ) -> list[Visit[Value]]:
     """Apply ``method`` to each comparison, whose p-values should be able to reach ``level``.
 
     It gets those of ``genes`` (all by default) that are among the top ones or in ``always``.
     ``n_top_genes`` is the tool's default for the selection's, and ``match_sizes`` asks for
     :attr:`.Prepared.balanced`. Its groups have one mix of the covariates, or where it
-    ``permutes`` are permuted within strata of them.
+    ``permutes`` are permuted within strata of them. If they are ``modelled``, the design holds the
+    covariates of its units instead.
     """
     for key, n_missing in study.unlabelled.items():
         logger.warning("Left out %s with no label in %r.", counted(n_missing, "observation"), key)
@@ -75,10 +77,11 @@ def walk(
     warn_of_pitfalls(study, large)
     if study.selection.n_top_genes is None and len(study.genes) > (n_top_genes or np.inf):
         logger.warning(
-            "Using the %s most detected of %s; set `n_top_genes` for more or fewer.",
-            *(f"{n_top_genes:,}", counted(len(study.genes), "gene")),
+            "Using the %s most %s of %s; set `n_top_genes` for more or fewer.",
+            *(f"{n_top_genes:,}", "detected" if study.selection.counts else "variable"),
+            counted(len(study.genes), "gene"),
         )
-    joints = _joints(study, large, rng)
+    joints = {} if modelled else _joints(study, large, rng)
 
     def visit(comparison: Comparison) -> Visit[Value]:
         kept = study.top_genes(comparison, n_top_genes)
@@ -86,15 +89,22 @@ def walk(
         kept = kept if genes is None else np.intersect1d(kept, genes)
         if len(kept) == 0:
             return Visit(comparison, Outcome(None, "no gene is left to test", empty=True))
-        stratify, joint = permutes(comparison), joints.get(comparison.key[1:])
-        alike, mixed = _alike(study, comparison, stratify=stratify)
+        stratify, joint = permutes(comparison) and not modelled, joints.get(comparison.key[1:])
+        alike, mixed = comparison, list[str]()
+        if study.selection.covariates and comparison.sides[1:]:
+            layout, names = study.layout(comparison), study.adata.obs_names
+            alike, mixed = with_one_mix(
+                comparison, layout, names, stratify=stratify, modelled=modelled
+            )
         prepared = study.prepare(alike, kept, joint)
+        if modelled and prepared.design is not None:
+            prepared = replace(prepared, design=study.layout(alike).modelled)
         if match_sizes and prepared.design is not None:
             cut = with_matched_sizes(alike, prepared.design, study.adata.obs_names)
             if cut is not alike:
                 prepared = replace(prepared, balanced=study.prepare(cut, kept, joint))
         used = prepared.balanced or prepared
-        design = used.design if stratify else None
+        design = used.design if stratify or modelled else None
         if design is not None and design.stratified_by and not design.pools:
             raise coinciding(list(design.stratified_by), comparison)
         for own in filter(None, (prepared, prepared.balanced)):
@@ -161,13 +171,6 @@ def large_enough(study: Study) -> list[Comparison]:
     if large := [comparison for comparison in study.comparisons if not comparison.too_small]:
         return large
     raise ValueError(_too_small(study, study.comparisons))
-
-
-def _alike(study: Study, comparison: Comparison, *, stratify: bool) -> tuple[Comparison, list[str]]:
-    if not study.selection.covariates or len(comparison.sides) < 2:
-        return comparison, []
-    layout = study.layout(comparison)
-    return with_one_mix(comparison, layout, study.adata.obs_names, stratify=stratify)
 
 
 def _joints(

@@ -100,7 +100,7 @@ def _spaced(positions: np.ndarray, most: int) -> np.ndarray:
 
 
 def warn_of_pooling(study: Study, designs: Sequence[tuple[Comparison, Design]]) -> None:
-    """Warn, once, where samples of several observations were permuted but not weighed as units."""
+    """Warn, once, where samples of several observations were not weighed as units."""
     pooled = [
         (comparison, design)
         for comparison, design in designs
@@ -112,7 +112,7 @@ def warn_of_pooling(study: Study, designs: Sequence[tuple[Comparison, Design]]) 
     if pooled and study.selection.random_effects:
         parts.append(
             f"The samples are too few or too small to be the unit of evidence for {_listed(pooled)}"
-            ", so their observations are pooled; whole samples are still permuted. "
+            ", so their observations are pooled; the p-values still allow for the samples. "
             "`random_effects=False` asks for that."
         )
     for comparison, design in pooled:
@@ -165,7 +165,10 @@ def warn_of_few_permutations(
         if design.stratified_by:
             holder = f"Strata of {some(design.stratified_by)}, which goes with the groups, leave"
         cause = f"{holder} only {counted(round(1 / least), 'distinct labelling')}"
-        remedy = f"{_samples_as_read(design)}More samples are needed."
+        remedy = _samples_as_read(design) + (
+            "More samples are needed, or a model: `dc.tl.test_coherence` and `dc.tl.modules` have "
+            "no smallest p-value."
+        )
     others = f" The same holds in {counted(len(coarse) - 1, 'other comparison')}."
     warn(
         f"{cause} for {coarse[0][0]}, so the smallest possible p-value is "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,18 @@ class Prepared:
         """Whether values are missing, so that what is tested is not what is reported."""
         return any(group.incomplete for group in self.groups)
 
+    @property
+    def compared(self) -> Design:
+        """:attr:`design`, of which there must be one."""
+        if self.design is None:
+            raise ValueError("This needs two groups, and so a `groupby`.")
+        return self.design
+
+    def take(self, genes: np.ndarray) -> Prepared:
+        """Over some of its genes."""
+        groups = [group.take(genes=genes) for group in self.groups]
+        return replace(self, genes=self.genes[genes], names=self.names[genes], groups=groups)
+
     def to_test(self) -> TwoGroups:
         """:meth:`filtered`, with samples of matching sizes."""
         return (self.balanced or self)._over(self.usable)
@@ -48,6 +60,5 @@ class Prepared:
         return self._over(self.usable)
 
     def _over(self, genes: np.ndarray) -> TwoGroups:
-        if self.design is None:
-            raise ValueError("This needs two groups, and so a `groupby`.")
-        return TwoGroups(self.groups[0], self.groups[1], self.design).take(genes)
+        design = self.compared
+        return TwoGroups(self.groups[0], self.groups[1], design).take(genes)

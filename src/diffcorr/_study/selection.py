@@ -18,7 +18,7 @@ Groups: TypeAlias = Label | Sequence[Label]
 Covariates: TypeAlias = str | Sequence[str] | None
 Correlation: TypeAlias = Literal["pearson", "spearman"]
 
-_SWITCHES = ("use_raw", "counts", "random_effects")
+_SWITCHES = ("use_raw", "counts", "random_effects", "trait")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,8 @@ class Selection:
     n_top_genes: int | None = None
     random_effects: bool = True
     max_missing: float = 0.3
+    #: Whether ``groupby`` is continuous. Its groups are then its upper and its lower half.
+    trait: bool = False
     #: With ``counts``, drawn from the call's ``rng``, so that they can be thinned alike again.
     thinning_seed: int | None = None
     #: The levels of ``groupby`` that took part, in their order. It is ``None`` until the data have

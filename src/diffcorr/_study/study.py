@@ -31,6 +31,7 @@ from .fingerprint import located
 from .nuisances import nuisances
 from .prepared import Prepared
 from .selection import Selection
+from .traits import half_names, halves, numbers_of
 
 _MAX_VALUES_RANKED_FROM_DISK = 2**28
 
@@ -68,7 +69,10 @@ class Study:
             column(adata.obs, name)
         groupby, sample_key = selection.groupby, selection.sample_key
         codes, levels = np.zeros(adata.n_obs, int), ["all"]
-        if groupby is not None:
+        if selection.trait:
+            numbers = numbers_of(adata, groupby)
+            codes, levels = np.where(np.isfinite(numbers), 0, -1), half_names(groupby)
+        elif groupby is not None:
             codes, levels = labels(adata, groupby, selection.levels)
         samples = None if sample_key is None else labels(adata, sample_key)[0]
         if selection.by is not None and selection.by == groupby:
@@ -82,6 +86,8 @@ class Study:
             if values is not None and (n_missing := int((labelled & (values < 0)).sum())):
                 unlabelled[str(key)], labelled = n_missing, labelled & (values >= 0)
         codes = np.where(labelled, codes, -1)
+        if selection.trait:
+            codes = halves(numbers, labelled, samples, within)
         found = comparisons(codes, levels, selection)
         if within is not None:
             found = within_levels(found, within, by_levels)
@@ -115,8 +121,11 @@ class Study:
 
     @property
     def is_bulk(self) -> bool:
-        """Whether the counts last prepared were those of bulk data."""
-        return any(sides[0].bulk for sides in self._normalised.values())
+        """Whether the matrix, taken as a whole, holds counts of bulk data."""
+        return self.checks.bulk
+
+    def samples_of(self, rows: np.ndarray) -> np.ndarray | None:
+        return None if self.samples is None else self.samples[rows]
 
     def comparison(self, key: ComparisonKey) -> Comparison:
         """The comparison that a row of a stored table speaks of."""
@@ -164,9 +173,8 @@ class Study:
         """The design of a comparison of two groups or more."""
         if comparison not in self._layouts:
             rows, selection = comparison.rows, self.selection
-            samples = None if self.samples is None else self.samples[rows]
             self._layouts[comparison] = Layout.of(
-                Design.of(*self.nuisances(comparison), samples=samples),
+                Design.of(*self.nuisances(comparison), samples=self.samples_of(rows)),
                 {name: covariate_matrix(self.adata, [name], rows) for name in selection.covariates},
                 random_effects=selection.random_effects,
             )

@@ -13,12 +13,10 @@ from .._core.cliques.members import Members
 from .._core.comparison import TwoGroups
 from .._core.equality.sets import SetResult
 from .._core.stats.pvalues import westfall_young
-from .._results.tables import Columns, adjusted_over_levels, stacked
+from .._results.tables import Columns, adjusted_over_levels, member_table, stacked
 from .._study.comparisons import Comparison
 from .._study.driver import families
 from .._study.study import Study
-
-_MEMBERS: dict[str, type] = dict.fromkeys(["gene_set", "group", "reference", "gene"], object)
 
 
 @dataclass(frozen=True)
@@ -53,17 +51,11 @@ def equality_tables(
     sets = adjusted_over_levels([(c, _set_columns(own, statistics)) for c, own in done], suffixes)
     if study.selection.by is not None and study.samples is not None:
         sets = [part for family in families(sets) for part in _jointly_adjusted(family)]
-    members = [(comparison, _member_columns(own)) for comparison, own in done]
+    members = [(c, {name: own.names[at] for name, at in own.members.items()}) for c, own in done]
     return {
         "equality": stacked(study, sets, _column_types(statistics)),
-        "members": stacked(study, members, _MEMBERS),
+        "members": member_table(study, members),
     }
-
-
-def _member_columns(tested: TestedSets) -> Columns:
-    genes = list(tested.members.values())
-    owners = np.repeat(np.array(list(tested.members), object), list(map(len, genes)))
-    return {"gene_set": owners, "gene": tested.names[np.hstack(genes)]}
 
 
 def _set_columns(tested: TestedSets, statistics: Sequence[str]) -> Columns:

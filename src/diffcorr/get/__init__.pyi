@@ -1,5 +1,6 @@
 from ._clique_genes import clique_genes as clique_genes
 from ._cliques import cliques as cliques
+from ._coherence import coherence as coherence
 from ._comparisons import comparisons as comparisons
 from ._edges import edges as edges
 from ._enrichment import enrichment as enrichment

@@ -5,7 +5,7 @@ from anndata import AnnData
 
 from .._docs import shared_docs
 from .._messages import unknown
-from .._results.reading import load
+from .._results.reading import CLIQUE_TOOLS, load
 from .._results.tables import rows_of
 from .._study.selection import Label
 from ._cliques import cliques
@@ -15,7 +15,7 @@ from ._cliques import cliques
 def clique_genes(
     adata: AnnData, clique: str | None = None, *, key: str = "dc_mine", by: Label | None = None
 ) -> pd.DataFrame:
-    """The members of the cliques that :func:`diffcorr.tl.mine` found, strongest first.
+    """The members of cliques, strongest first; or with `key="dc_modules"` of modules, hubs first.
 
     Parameters
     ----------
@@ -30,7 +30,8 @@ def clique_genes(
     in each group (`corr_group`, `corr_reference`), and the `z` and one-sided `pval` of that
     difference. The members were chosen for these values, so they rank genes but are no tests.
     With `anticorrelated=True`, `sign` is -1 for the genes of the smaller arm, and correlations are
-    those of the genes times their signs.
+    those of the genes times their signs. A module's members have `corr`, over both groups, in place
+    of `z` and `pval`.
 
     Examples
     --------
@@ -41,7 +42,7 @@ def clique_genes(
     >>> bool(adata.var.loc[members["gene"], "planted"].all())
     True
     """
-    table = rows_of(load(adata, key, "mine"), "members", by=by)
+    table = rows_of(load(adata, key, *CLIQUE_TOOLS), "members", by=by)
     if clique is not None and clique not in set(table["clique"]):
         raise unknown("clique", clique, table["clique"].unique())
     wanted = cliques(adata, key=key)["clique"] if clique is None else [clique]

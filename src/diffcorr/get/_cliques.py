@@ -5,7 +5,7 @@ from anndata import AnnData
 
 from .._arguments import check_probability
 from .._docs import shared_docs
-from .._results.reading import load
+from .._results.reading import CLIQUE_TOOLS, load
 from .._results.tables import rows_of
 from .._study.selection import Label
 
@@ -65,7 +65,7 @@ def cliques(
          clique group reference  n_genes
     0  clique_1  case   control       20
     """
-    table = rows_of(load(adata, key, "mine"), "cliques", by=by)
+    table = rows_of(load(adata, key, *CLIQUE_TOOLS), "cliques", by=by)
     listed = table.pop("reported")
     if max_pval is not None:
         check_probability("max_pval", max_pval)

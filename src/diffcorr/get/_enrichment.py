@@ -5,7 +5,7 @@ from anndata import AnnData
 
 from .._docs import shared_docs
 from .._messages import unknown
-from .._results.reading import load
+from .._results.reading import CLIQUE_TOOLS, load
 from .._results.tables import rows_of
 from .._study.selection import Label
 
@@ -46,7 +46,7 @@ def enrichment(
     >>> dc.get.enrichment(adata).query("pval_adj < 0.05")["gene_set"].tolist()
     ['first']
     """
-    result = load(adata, key, "mine")
+    result = load(adata, key, *CLIQUE_TOOLS)
     result.require("enrichment", "enrich")
     table = rows_of(result, "enrichment", by=by)
     if clique is None:

@@ -4,7 +4,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._docs import shared_docs
-from .._results.reading import load
+from .._results.reading import CLIQUE_TOOLS, load
 from .._results.tables import rows_of
 from .._study.selection import Label
 
@@ -18,7 +18,7 @@ def replication(adata: AnnData, *, key: str = "dc_mine", by: Label | None = None
     adata
         The AnnData that holds the cliques.
     key
-        The `key_added` that `mine` was run with.
+        The `key_added` that `mine` or `modules` was run with.
     {level}
 
     Returns
@@ -30,8 +30,7 @@ def replication(adata: AnnData, *, key: str = "dc_mine", by: Label | None = None
     `n_genes`, `n_missing`
         How many members were used, and how many are missing or fail the filter there.
     `corr_group`, `corr_reference`
-        Their mean correlation in each group. Where samples hold many observations, it is a weighted
-        mean over the samples.
+        Their mean correlation in each group, adjusted as in :func:`coherence`.
     `difference`, `ci_low`, `ci_high`
         `corr_group − corr_reference`, and its two-sided 95% interval.
     `pval`, `pval_adj`
@@ -52,6 +51,6 @@ def replication(adata: AnnData, *, key: str = "dc_mine", by: Label | None = None
          clique higher_in  n_genes  n_missing
     0  clique_1      case       15          5
     """
-    result = load(adata, key, "mine")
+    result = load(adata, key, *CLIQUE_TOOLS)
     result.require("replication", "replicate")
     return rows_of(result, "replication", by=by)

@@ -1,5 +1,6 @@
 from ._calibration import calibration as calibration
 from ._cliques import cliques as cliques
+from ._coherence import coherence as coherence
 from ._correlation import correlation as correlation
 from ._embedding import embedding as embedding
 from ._equality import equality as equality

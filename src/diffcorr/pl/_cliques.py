@@ -10,13 +10,11 @@ from .._docs import shared_docs
 from .._results.reading import Result, load
 from .._results.tables import rows_of
 from .._study.selection import Label
-from ._clique_notes import cautions, descriptions
+from ._clique_notes import NOTE_WIDTH, cautions, descriptions, footnotes
 from ._groups import dumbbells, side_dots
 from ._labels import columns, footnote, headings_of, sections, wrapped
 from ._stored import floors, stored_sides
 from ._style import NEUTRAL, above, at_floor, axes, dot, finish, literal, pval_number, say, styled
-
-_NOTE_WIDTH = 80
 
 
 @shared_docs
@@ -54,7 +52,7 @@ def cliques(
     >>> ax = dc.pl.cliques(adata, show=False)
     """
     result, table = load(adata, key, "mine"), get.cliques(adata, key=key, by=by, max_pval=max_pval)
-    marks, notes = _footnotes(table)
+    marks, notes = footnotes(cautions(table))
     notes += _levels_without(result, table, by)
     if table.empty:
         ax = axes(ax, 5, 1.5)
@@ -73,7 +71,9 @@ def cliques(
     ax.set_xlabel("mean correlation of the clique's genes")
 
     names = descriptions(result)
-    ax.set_yticks(rows, [f"{names[name]} ({literal(name)}){mark}" for name, mark in marks.items()])
+    ax.set_yticks(
+        rows, [f"{names[c]} ({literal(c)}){m}" for c, m in zip(table["clique"], marks, strict=True)]
+    )
     columns(ax, rows, _numbers(result, table))
     where = " over all levels" if "by" in table else ""
     hollow = [] if holds.all() else [dot(f"p > {level:g}{where}", NEUTRAL, filled=False)]
@@ -81,16 +81,6 @@ def cliques(
     above(ax, handles, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
     footnote(ax, notes)
     return finish(ax, show)
-
-
-def _footnotes(table: pd.DataFrame) -> tuple[dict[str, str], list[str]]:
-    """Each clique's superscript, and a numbered note for each distinct phrase of the cautions."""
-    numbers: dict[str, int] = {}
-    marks = {}
-    for name, caution in zip(table["clique"], cautions(table), strict=True):
-        own = [numbers.setdefault(part, len(numbers) + 1) for part in caution.split("; ") if part]
-        marks[name] = f"$^{{{','.join(map(str, sorted(own)))}}}$" if own else ""
-    return marks, [f"$^{{{n}}}$ {wrapped(part, _NOTE_WIDTH)}" for part, n in numbers.items()]
 
 
 def _numbers(result: Result, table: pd.DataFrame) -> dict[str, list[str]]:
@@ -113,7 +103,7 @@ def _levels_without(result: Result, table: pd.DataFrame, by: Label | None) -> li
     searched = rows_of(result, "comparisons", by=by).groupby("by", sort=False)["n_group_searched"]
     absent = (searched.max() > 0).drop(table["by"])
     return [
-        wrapped(f"{lead}: {', '.join(levels)}.", _NOTE_WIDTH)
+        wrapped(f"{lead}: {', '.join(levels)}.", NOTE_WIDTH)
         for lead, levels in (
             ("No clique in" if len(table) else "Searched", absent.index[absent]),
             ("Not tested", absent.index[~absent]),

@@ -23,6 +23,7 @@ _MARKS = {
     "squares": ("sum of squares", "s", INK),
     "max": ("largest pair", "^", "#CC79A7"),
     "exceedance": ("exceedance", "o", BOTH),
+    "mean": ("mean correlation", "v", "#E69F00"),
     "higher_criticism": ("higher criticism", "D", "#882255"),
 }
 _SIGNIFICANT, _NOT_SIGNIFICANT = "#BDBDBD", "#E8E8E8"

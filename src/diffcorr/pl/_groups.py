@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 
 from .._results.focus import Focus
 from .._study.annotations import column, find_level, label_text
-from ._style import INK, NEUTRAL, dot, literal
+from ._style import INK, NEGATIVE, NEUTRAL, POSITIVE, dot, literal
 
 #: For a reference that pools several levels.
 POOLED = "#7F7F7F"
@@ -65,6 +65,8 @@ def sides_of(adata: AnnData, groupby: str | None, group: str, reference: str | N
 def focus_sides(shown: Focus) -> list[Side]:
     """:func:`sides_of` the comparison in focus."""
     _, group, reference = shown.comparison.key
+    if shown.study.selection.trait:
+        return [Side(group, POSITIVE, 1), Side(str(reference), NEGATIVE, 0)]
     return sides_of(shown.study.adata, shown.study.selection.groupby, group, reference)
 
 

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from .. import get
 from .._docs import shared_docs
-from .._results.reading import load
+from .._results.reading import CLIQUE_TOOLS, load
 from .._study.comparisons import ComparisonKey
 from .._study.selection import Label
 from ._clique_notes import FDR, descriptions
@@ -77,7 +77,7 @@ def replication(
     rows = sections(ax, headings)
     handles = _forest(ax, rows, table)
 
-    names = descriptions(load(adata, key, "mine"))
+    names = descriptions(load(adata, key, *CLIQUE_TOOLS))
     ax.set_yticks(rows, [f"{names[name]} ({literal(name)})" for name in table["clique"]])
     sides = (
         literal(table[side].iloc[0], 25) if table[side].nunique() == 1 else side

@@ -15,10 +15,12 @@ from .._docs import shared_docs
 from .._messages import counted, logger
 from .._results.focus import Focus, focus
 from .._results.samples import sample_table
+from .._study.annotations import labels
 from .._study.selection import Label
+from .._study.traits import numbers_of
 from ._groups import focus_sides
 from ._labels import apart, heading
-from ._style import FAINT, NEUTRAL, SMALL, axes, finish, literal, size_dots, styled
+from ._style import FAINT, INK, NEUTRAL, SMALL, axes, finish, literal, size_dots, styled
 
 _MAX_NAMED = 18
 
@@ -37,7 +39,7 @@ def samples(
     ax: Axes | None = None,
     show: bool | None = None,
 ) -> Axes | None:
-    """Plot a clique's or set's mean correlation in each sample, by group.
+    """Plot a clique's or set's mean correlation in each sample, by group or along a trait.
 
     The values and standard errors are those of :func:`diffcorr.get.samples`. Paired samples are
     joined. A dot grows with the sample's observations; samples with under five are not drawn.
@@ -90,8 +92,15 @@ def draw_samples(ax: Axes, shown: Focus) -> None:
     sides, table = {side.name: side for side in focus_sides(shown)}, _table(shown)
     table["position"] = [sides[name].position for name in table["group"]]
     codes, names = pd.factorize(table["sample"], sort=True)
+    study, trait = shown.study, shown.study.selection.trait
     table["x"] = table["position"] + 0.36 * ((codes + 0.5) / len(names) - 0.5)
-    colours = [sides[name].colour for name in table["group"]]
+    if trait:
+        table["x"] = (
+            _trait_means(shown)
+            .loc[list(zip(table["group"], table["sample"], strict=True))]
+            .to_numpy()
+        )
+    colours = [INK if trait else sides[name].colour for name in table["group"]]
 
     def area(n_obs: Any) -> Any:
         return 10 + 70 * n_obs / table["n_obs"].max()
@@ -102,11 +111,15 @@ def draw_samples(ax: Axes, shown: Focus) -> None:
     for _, pair in table.groupby("sample"):
         if len(pair) == 2:
             ax.plot(pair["x"], pair["corr"], color=NEUTRAL, linewidth=0.6, zorder=1)
-    named = table.groupby("position").size().max() <= _MAX_NAMED
-    ax.hlines(0, -1, 2, color=FAINT, linewidth=0.8, zorder=0)
-    wide = _name_samples(ax, table) if named else set()
-    ax.set_xlim(-0.4 - 0.4 * (0 in wide), len(sides) - 0.6 + 0.4 * (1 in wide))
-    ax.set_xticks([s.position for s in sides.values()], [s.label for s in sides.values()])
+    if trait:
+        ax.axhline(0, color=FAINT, linewidth=0.8, zorder=0)
+        ax.set_xlabel(literal(study.selection.groupby))
+    else:
+        named = table.groupby("position").size().max() <= _MAX_NAMED
+        ax.hlines(0, -1, 2, color=FAINT, linewidth=0.8, zorder=0)
+        wide = _name_samples(ax, table) if named else set()
+        ax.set_xlim(-0.4 - 0.4 * (0 in wide), len(sides) - 0.6 + 0.4 * (1 in wide))
+        ax.set_xticks([s.position for s in sides.values()], [s.label for s in sides.values()])
     ax.set_ylabel(f"mean correlation\nin each {literal(shown.study.selection.sample_key)}")
     error = Line2D([], [], color=NEUTRAL, marker="|", markersize=10, linestyle="", label="± 1 s.e.")
     ax.legend(
@@ -127,6 +140,21 @@ def _table(shown: Focus) -> pd.DataFrame:
     if n_lost := int(table["corr"].isna().sum()):
         logger.warning("Not drawn: %s with too few observations.", counted(n_lost, "sample"))
     return table.loc[table["corr"].notna(), ["sample", "group", "n_obs", "corr", "se"]].copy()
+
+
+def _trait_means(shown: Focus) -> pd.Series:
+    """By group and sample."""
+    adata, selection = shown.study.adata, shown.study.selection
+    values, (codes, names) = (
+        numbers_of(adata, selection.groupby),
+        labels(adata, selection.sample_key),
+    )
+    return pd.concat(
+        {
+            side: pd.Series(values[rows]).groupby(np.array(names, object)[codes[rows]]).mean()
+            for side, rows in shown.comparison.sides
+        }
+    )
 
 
 def _name_samples(ax: Axes, table: pd.DataFrame) -> set[int]:

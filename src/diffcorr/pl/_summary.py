@@ -3,6 +3,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 from string import ascii_lowercase
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from matplotlib.axes import Axes
 from .._docs import shared_docs
 from .._messages import counted
 from .._results.focus import Focus, focus
-from .._results.reading import Result, load
+from .._results.reading import CLIQUE_TOOLS, Result, load
 from .._study.selection import Label
 from ._calibration import draw_null
 from ._clique_notes import best_sets, cautions
@@ -22,7 +23,19 @@ from ._labels import versus, wrapped
 from ._panels import draw_enrichment, draw_members, draw_observations
 from ._samples import draw_samples, has_samples
 from ._stored import floors, pick
-from ._style import MAX_GENES, SMALL, TEXT, above, finish, literal, page, pval_text, styled, unframe
+from ._style import (
+    MAX_GENES,
+    SMALL,
+    TEXT,
+    above,
+    finish,
+    literal,
+    page,
+    pval_text,
+    styled,
+    two_places,
+    unframe,
+)
 
 _N_NAMES = 16
 #: In inches. The heatmaps are placed by hand, as the layout engine does not settle on them.
@@ -40,7 +53,7 @@ def summary(
     sample_key: str | None = None,
     show: bool | None = None,
 ) -> dict[str, Axes] | None:
-    """Plot one page for a clique: what changes, in whom, what it is, and how it compares to chance.
+    """Plot one page for a clique or module: what changes, in whom, and what it is.
 
     The panels, with the names under which they are returned:
 
@@ -79,7 +92,7 @@ def summary(
     >>> dc.tl.enrich(adata, {f"set {i + 1}": adata.var_names[4 * i : 4 * i + 16] for i in range(6)})
     >>> panels = dc.pl.summary(adata, "clique_1", show=False)
     """
-    result = load(adata, key, "mine")
+    result = load(adata, key, *CLIQUE_TOOLS)
     if not isinstance(clique, str | None):
         raise TypeError("`clique` must be one clique's name. For a list, use `dc.pl.correlation`.")
     shown = focus(adata, clique, key=key, group=None, by=by, most_genes=MAX_GENES)
@@ -89,7 +102,7 @@ def summary(
     if sample_key is not None:
         in_samples = focus(adata, shown.title, key=key, group=None, sample_key=sample_key)
     lower = _lower_panels(result, shown, in_samples)
-    if picked.about["calibration"] != "none":
+    if "null" in result and picked.about["calibration"] != "none":
         lower["calibration"] = partial(draw_null, result=result, picked=picked, only=shown.title)
 
     lines = _facts(result, shown, row)
@@ -149,6 +162,11 @@ def _size(shown: Focus, rows: np.ndarray) -> str:
     return f"n = {len(rows):,}" + f" from {counted(n_samples, 'sample')}" * (n_samples < len(rows))
 
 
+def _interval(row: Any) -> str:
+    ends = f"{two_places(row.ci_low)} to {two_places(row.ci_high)}"
+    return f"difference {two_places(row.difference)} (95% CI {ends})"
+
+
 def _facts(result: Result, shown: Focus, row: pd.DataFrame) -> list[str]:
     """The lines under the title."""
     clique, (floor,) = row.iloc[0], floors(result, row)
@@ -160,7 +178,9 @@ def _facts(result: Result, shown: Focus, row: pd.DataFrame) -> list[str]:
         )
     ]
     pvals = pval_text(clique["pval"], floor) or "no p-value was computed"
-    if "by" in row and pd.notna(clique["pval_adj"]):
+    if "ci_low" in row and pd.notna(clique["pval"]):
+        pvals = f"{_interval(clique)}; {pvals}; {pval_text(clique['pval_adj'], name='FDR')}"
+    elif "by" in row and pd.notna(clique["pval_adj"]):
         pvals += f"; over all levels of {literal(result.option('by'), 20)}, " + pval_text(
             clique["pval_adj"], floor
         )
@@ -171,8 +191,7 @@ def _facts(result: Result, shown: Focus, row: pd.DataFrame) -> list[str]:
     if "replication" in result:
         again = result.table("replication")
         for own in again[(again["clique"] == shown.title) & again["pval"].notna()].itertuples():
-            interval = f"{own.difference:.2f} (95% CI {own.ci_low:.2f} to {own.ci_high:.2f})"
             pval = pval_text(own.pval, own.min_pval, "one-sided p")
-            lines.append(f"Difference in a second study {interval.replace('-', '−')}; {pval}")
+            lines.append(f"In a second study, {_interval(own)}; {pval}")
     (caution,) = cautions(row)
     return lines + (wrapped(f"Caution: {caution}", 125).split("\n") if caution else [])

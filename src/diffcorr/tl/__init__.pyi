@@ -1,9 +1,11 @@
 from ._enrich import enrich as enrich
 from ._mine import mine as mine
+from ._modules import modules as modules
 from ._power import power as power
 from ._replicate import replicate as replicate
 from ._score import score as score
 from ._tau_path import tau_path as tau_path
+from ._test_coherence import test_coherence as test_coherence
 from ._test_equality import test_equality as test_equality
 from ._test_genes import test_genes as test_genes
 from ._test_homogeneity import test_homogeneity as test_homogeneity

@@ -9,7 +9,7 @@ from .._gene_sets.forms import GeneSets, named_sets
 from .._gene_sets.matching import matched_sets
 from .._messages import counted, logger
 from .._results.known_sets import stored_sets
-from .._results.reading import load
+from .._results.reading import CLIQUE_TOOLS, load
 from .._results.storage import attach, check_destination
 from .._study.accessors import takes_accessors
 from .._tools.enrich import as_the_sets_name, enrichment_of, enrichment_table, searched_genes
@@ -68,7 +68,7 @@ def enrich(
     """
     check_destination(adata, key, copy)
     check_integer("min_genes", min_genes, 1)
-    result = load(adata, key, "mine")
+    result = load(adata, key, *CLIQUE_TOOLS)
     cliques = stored_sets(result)
     searched = searched_genes(adata, result, cliques)
     genes = pd.Index(sorted(set().union(*searched.values())), dtype=object)

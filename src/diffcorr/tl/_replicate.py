@@ -7,17 +7,19 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from .._arguments import Seed, check_integer, generator
-from .._core.cliques.pooled_test import pooled_test
-from .._core.cliques.sample_test import sample_tests
+from .._core.coherence.model import permuted
+from .._core.coherence.units import UnitStatistics
 from .._core.stats.design import MAX_PERMS
+from .._core.stats.pvalues import permutation_pval
 from .._docs import shared_docs
 from .._gene_sets.matching import matched_sets
 from .._messages import counted, logger
 from .._results.known_sets import KnownSet, located, stored_sets, usable_members
-from .._results.reading import load
+from .._results.reading import CLIQUE_TOOLS, load
 from .._results.storage import attach, check_destination
 from .._study.accessors import AnyMask, Use, takes_accessors
 from .._study.annotations import Mask
@@ -26,13 +28,15 @@ from .._study.driver import Outcome, tested, walk
 from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Label
 from .._study.study import Study
+from .._tools.coherence.estimates import estimated
+from .._tools.coherence.tables import effect_columns
+from .._tools.coherence.terms import Term, term_study
 from .._tools.replicate.overlap import check_same_genes, warn_of_overlap
 from .._tools.replicate.second_study import counterpart, counterparts, design_for
 from .._tools.replicate.tables import (
     Replica,
     directions,
     log_replication,
-    over_complete_pairs,
     replication_table,
 )
 
@@ -46,6 +50,7 @@ def replicate(
     groupby: str | None = None,
     groups: Groups | Mapping[Label, Label] | None = None,
     reference: Groups | None = None,
+    interaction: str | None = None,
     sample_key: str | Literal[False] | None = None,
     covariates: Covariates = None,
     by: str | Literal[False] | None = None,
@@ -60,21 +65,21 @@ def replicate(
     size_key: str | Literal[False] | None = None,
     random_effects: bool = True,
     max_missing: float | None = None,
-    n_perms: int = 9999,
+    n_perms: int | None = None,
     rng: Seed = 0,
     n_jobs: int | None = None,
     key: str = "dc_mine",
     copy: bool = False,
 ) -> AnnData | None:
-    """Test the cliques in a second study, one-sided in the direction in which they were found.
+    """Test cliques or modules in a second study, one-sided in the direction that was found.
 
     Each clique's genes and signs are fixed, and the difference in their mean correlation gets a
-    95% interval and a p-value. Genes that `other` lacks, or that fail the filter there, are left
-    out and counted. See :doc:`/methods/cliques`.
+    95% interval and a p-value from the model of :func:`test_coherence`. Genes that `other` lacks,
+    or that fail the filter there, are left out and counted.
 
     The arguments from `groupby` to `size_key` describe `other`, and mean what they do in
-    :func:`~diffcorr.tl.mine`. One that is not given takes the value that `mine` was run with, if
-    `other` has that column or layer; `False` turns it off.
+    :func:`~diffcorr.tl.mine`. One that is not given takes the first study's value, and `False`
+    turns it off. Bulk data may lack that column or layer; for single cells that is an error.
 
     Parameters
     ----------
@@ -90,6 +95,8 @@ def replicate(
         the names in `adata` to those in `other`.
     reference
         What `other` calls the reference, if not the same.
+    interaction
+        What `other` calls the column of the modules' interaction, if not the same.
     sample_key
         The column that names the donors or patients of `other`.
     covariates
@@ -111,19 +118,20 @@ def replicate(
         `False` pools their observations.
     {max_missing}
     n_perms
-        The number of permutations of such samples.
+        If given, such samples are permuted so often, as with `n_perms=9999`, and the p-value is
+        counted. It then needs no model, but few samples cannot make it small.
     {rng}
     n_jobs
         The number of threads; by default, all cores the process may use. It changes no result.
     key
-        The `key_added` that `mine` was run with.
+        The `key_added` that `mine` or `modules` was run with.
     {copy}
 
     Returns
     -------
     `None`, or with `copy=True` the changed copy of `adata`. The table that
-    :func:`diffcorr.get.replication` returns is added to `.uns[key]`. It replaces that of an earlier
-    call, and goes when `mine` is run again.
+    :func:`diffcorr.get.replication` returns is added to `.uns[key]`, with its settings as
+    `replication_params`. It replaces that of an earlier call, and goes with the cliques.
 
     Examples
     --------
@@ -138,21 +146,28 @@ def replicate(
     check_destination(adata, key, copy)
     if not isinstance(other, AnnData):
         raise TypeError(f"`other` must be an AnnData, not {type(other).__name__}.")
-    check_integer("n_perms", n_perms, 1, MAX_PERMS)
-    random, result = generator(rng), load(adata, key, "mine")
+    random, result = generator(rng), load(adata, key, *CLIQUE_TOOLS)
     first, cliques = result.selection(adata), result.table("cliques").query("reported")
     if first.groupby is None:
         raise ValueError(f"{key!r} was mined in one group, so it has no difference to replicate.")
     if by and first.by is None:
         raise ValueError(f"{key!r} was mined without `by`. Pick a level with `mask_obs`.")
-    selection = design_for(other, first, given)
+    tested_by = result.option("interaction") if result.tool == "modules" else None
+    if interaction is not None and tested_by is None:
+        raise ValueError(f"{key!r} was not tested with an `interaction`.")
+    if n_perms is not None:
+        check_integer("n_perms", n_perms, 1, MAX_PERMS)
+        if first.trait or tested_by:
+            raise ValueError("A trait or an interaction is not permuted. Leave out `n_perms`.")
+    selection = design_for(adata, other, first, given)
     if not (sets := stored_sets(result)):
         logger.warning("%r holds no clique, so the replication is empty.", key)
         return attach(adata, key, {"replication": replication_table(cliques, {}, {})}, copy=copy)
 
     keys = [result.key_of(row) for row in result.table("comparisons").to_dict("records")]
     selection, names = counterparts(other, selection, first, keys, groups)
-    study = Study.of(other, selection, n_jobs)
+    levels = tested_by and result.option("interaction_levels")
+    study, term = term_study(other, selection, interaction or tested_by, n_jobs, levels)
     members = {own.name: list(own.genes) for own in sets}
     check_same_genes(adata, first, study, members)
     matched_sets(members, study.genes, study.expression.all_genes, 2, len(study.genes))
@@ -168,39 +183,47 @@ def replicate(
         as_given = replace(first, counts=False, size_key=None, fingerprint=None)
         warn_of_overlap(Study.of(adata, as_given, n_jobs), study)
 
-    method = partial(_test_cliques, sets, places, directions(cliques), n_perms, random)
-    done = tested(walk(study, method, random, genes=located(study.genes, sets)[0]))
+    method = partial(_test_cliques, study, term, sets, places, directions(cliques), n_perms, random)
+    genes = located(study.genes, sets)[0]
+    done = tested(walk(study, method, random, genes=genes, modelled=n_perms is None))
     replicas = {name: replica for _, own in done for name, replica in own.items()}
     table = replication_table(cliques, places, replicas)
     log_replication(table, list(replicas))
-    return attach(adata, key, {"replication": table}, copy=copy)
+    params = study.selection.stored(other) | term.options | {"n_perms": n_perms, "rng": rng}
+    return attach(adata, key, {"replication": table, "replication_params": params}, copy=copy)
 
 
 def _test_cliques(
+    study: Study,
+    term: Term,
     sets: Sequence[KnownSet],
     places: Mapping[str, Comparison],
     signs: Mapping[str, int],
-    n_perms: int,
+    n_perms: int | None,
     rng: np.random.Generator,
     prepared: Prepared,
 ) -> Outcome[dict[str, Replica]]:
-    here = [
-        own
-        for own in sets
-        if own.name in places and places[own.name].key == prepared.comparison.key
-    ]
+    key = prepared.comparison.key
+    here = [own for own in sets if own.name in places and places[own.name].key == key]
     prepared, members = usable_members(prepared, here)
-    replicas = dict.fromkeys((own.name for own in here), Replica())
-    data, tasks = prepared.filtered(), [(own, signs[name]) for name, own in members.items()]
-    draws = None
-    if tasks and data.design.random_effects:
-        draws = replace(data.design, joint=None).permutations(n_perms, rng, two_sided=False)
-        estimates = sample_tests(data, tasks, draws)
-    else:
-        estimates = [pooled_test(data, *task) for task in tasks]
-    for (name, own), estimate in zip(members.items(), estimates, strict=True):
-        estimate = over_complete_pairs(estimate, data, own) if prepared.incomplete else estimate
-        replicas[name] = Replica(
-            len(own), estimate, np.nan if draws is None else draws.smallest_pval
+    replicas: dict[str, Replica] = {
+        own.name: {"n_genes": len(members.get(own.name, ()))} for own in here
+    }
+    status, draws = f"tested {counted(len(members), 'clique')}", None
+    if not members:
+        return Outcome(replicas, status)
+    listed, direction = list(members.values()), np.array([signs[name] for name in members])
+    found, design = estimated(study, term, prepared, listed), prepared.compared
+    columns = {
+        **effect_columns(study, term, prepared, members, found),
+        "pval": found.pvals(direction),
+    }
+    if n_perms is not None and design.random_effects:
+        draws = replace(design, joint=None).permutations(n_perms, rng, two_sided=False)
+        labellings = np.vstack([design.in_group, draws.in_group])
+        z = direction * permuted(
+            UnitStatistics.of(prepared.groups, design, listed), design, labellings
         )
-    return Outcome(replicas, f"tested {counted(len(tasks), 'clique')}", permutations=draws)
+        columns |= {"pval": permutation_pval(z[0], z[1:]), "min_pval": draws.smallest_pval}
+    rows = pd.DataFrame(columns).set_index("gene_set").to_dict("index")
+    return Outcome(replicas | rows, status, permutations=draws)

@@ -124,7 +124,7 @@ def score(
         for name, values in (("activity", activity), ("coupling", coupling))
     }
     logger.info("Scored %s in `.obsm`: %s.", counted(len(sets), "set"), some(frames))
-    of_cliques = result and result.tool == "mine" and any(own.home is not None for own in sets)
+    of_cliques = result and "cliques" in result and any(own.home is not None for own in sets)
     return store_scores(adata, frames, result.key if result and of_cliques else None, copy=copy)
 
 

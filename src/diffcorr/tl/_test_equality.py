@@ -62,7 +62,7 @@ def test_equality(
     n_top_genes: int | None = None,
     random_effects: bool = True,
     max_missing: float = 0.3,
-    statistics: str | Sequence[str] = ("squares", "max", "exceedance"),
+    statistics: str | Sequence[str] = ("squares", "max", "exceedance", "mean"),
     null: Literal["fitted", "permutation", "dependent", "independent"] = "fitted",
     n_perms: int = 1000,
     threshold: float | Literal["auto"] = "auto",
@@ -103,8 +103,9 @@ def test_equality(
     statistics
         Any of `"squares"`, the mean of :math:`d^2`, for changes in many pairs; `"max"`, the largest
         :math:`|d|`, for changes in few; `"exceedance"`, the sum of :math:`(|d| - uw)^2` over
-        :math:`|d| > u`; and `"higher_criticism"`, the largest standardised exceedance over a grid
-        of :math:`u`, whose p-value is always counted from the draws.
+        :math:`|d| > u`; `"mean"`, the studentised difference in the mean correlation; and
+        `"higher_criticism"`, the largest standardised exceedance over a grid of :math:`u`, whose
+        p-value is always counted. `statistics=('squares', 'max', 'exceedance')` is the paper's.
     null
         `"fitted"` reads p-values off a Pearson type III distribution fitted to the draws, so they
         can be far below `1 / n_perms`. The others are the paper's, and less safe. `"permutation"`

@@ -26,8 +26,9 @@ from .._study.driver import Outcome, tested, walk
 from .._study.prepared import Prepared
 from .._study.selection import Correlation, Covariates, Groups, Selection
 from .._study.study import Study
+from .._study.traits import is_numeric
 from .._tools.homogeneity.designs import level_design
-from .._tools.homogeneity.gradients import Gradient, gradient_study, is_numeric
+from .._tools.homogeneity.gradients import Gradient, gradient_study
 from .._tools.homogeneity.tables import ProfiledSets, homogeneity_tables, over_complete_pairs
 
 

@@ -33,6 +33,8 @@ class Draws:
     counts: np.ndarray
     #: The inverse variance of an unpaired difference of Fisher transforms, in each draw.
     precision: np.ndarray
+    #: The design that was permuted, whose units may be blocks.
+    design: Design
     permutations: Permutations
     #: One over the number of distinct labellings: no p-value below it has a meaning.
     least_pval: float
@@ -99,6 +101,7 @@ def _draws(data: TwoGroups, design: Design, permutations: Permutations) -> Draws
         moves=np.ascontiguousarray(change[:, order].T, np.float32),
         counts=np.array([counts, n_obs - counts], np.float32),
         precision=precision.astype(np.float32),
+        design=design,
         permutations=permutations,
         least_pval=1 / data.design.n_labellings(two_sided=True),
     )

@@ -43,6 +43,8 @@ def dependent_pval(values: np.ndarray, statistic: str) -> float:
     observed, null = values[0], values[1:]
     if not _can_fit(null):
         return float(counted_pval(values))
+    if statistic == "mean":
+        return float(special.chdtrc(1, observed / null.mean()))
     if statistic == "max":
         return float(stats.gumbel_r.sf(observed, *stats.gumbel_r.fit(null)))
     return float(special.ndtr((null.mean() - observed) / null.std(ddof=1)))
@@ -54,6 +56,8 @@ def independent_pval(
     """The tail where the pairs' ``d`` are independent and standard normal."""
     if statistic == "max":
         return float(-np.expm1(_log_all_below(observed, n_pairs)))
+    if statistic == "mean":
+        return float(special.chdtrc(1, observed))
     if statistic == "squares":
         return float(special.ndtr((1 - observed) * np.sqrt(n_pairs / 2)))
     mean, variance = exceedance_moments(threshold, weight)

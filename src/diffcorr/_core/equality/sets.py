@@ -14,12 +14,13 @@ from ..comparison import TwoGroups
 from . import nulls
 from .differences import observed_differences
 from .draws import Draws, observed_only
+from .mean import mean_differences
 from .products import Products, Source
 from .set_totals import set_totals
 from .threshold import MEDIAN, Z_ALPHA, PowerBound
 from .tiles import within
 
-STATISTICS = ("squares", "max", "exceedance", "higher_criticism")
+STATISTICS = ("squares", "max", "exceedance", "mean", "higher_criticism")
 NULLS = ("fitted", "permutation", "dependent", "independent")
 
 _CRITICISM_THRESHOLDS = 8
@@ -77,8 +78,13 @@ def compare_sets(
     thresholds = np.array([_thresholds(own, bound, settings) for own in descriptions])
     # The other nulls are the paper's, and exchange the observations as the paper does.
     source = Source.of(data, draws, align=settings.null == "fitted")
+    means = np.zeros((len(sets), len(draws)))
+    if "mean" in settings.statistics:
+        means = mean_differences(data, sets, draws)
     results = {
-        which: _result(descriptions[which], thresholds[which], totals, draws, bound, settings)
+        which: _result(
+            descriptions[which], thresholds[which], totals, means[which], draws, bound, settings
+        )
         for which, totals in set_totals(source, sets, thresholds, settings.weight, n_jobs)
     }
     return [results[which] for which in range(len(sets))]
@@ -163,15 +169,18 @@ def _result(
     description: Description,
     thresholds: np.ndarray,
     totals: np.ndarray,
+    means: np.ndarray,
     draws: Draws,
     bound: PowerBound,
     settings: EqualitySettings,
 ) -> SetResult:
     n_pairs, threshold = description.n_pairs, float(thresholds[0])
     by_name = {"squares": totals[0] / n_pairs, "max": np.sqrt(totals[1]), "exceedance": totals[3]}
+    by_name["mean"] = means
     if "higher_criticism" in settings.statistics:
         by_name["higher_criticism"] = _standardised(totals[-_CRITICISM_THRESHOLDS:]).max(axis=0)
     observed = [float(by_name[name][0]) for name in settings.statistics]
+    by_name["mean"] = means**2
     if settings.threshold is None and len(draws) > 1:
         by_name["exceedance"] = _at_own_thresholds(totals, thresholds, bound, n_pairs)
     counted = settings.null == "permutation" or draws.permutations.exhaustive

@@ -171,7 +171,9 @@ class Design:
 
     @cached_property
     def usable(self) -> np.ndarray:
-        """Whether each unit has a correlation of its own, and so have the others of its sample."""
+        """Whether each unit has a correlation of its own, and so has any that it is paired with."""
+        if self.n_levels > 2:
+            return self.dof >= LEAST_DOF
         return np.bincount(self.sample, self.dof < LEAST_DOF)[self.sample] == 0
 
     @cached_property

@@ -11,6 +11,7 @@ DerSimonian and Laird (1986). Meta-analysis in clinical trials. *Controlled Clin
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +25,7 @@ _MOST_TIMES_MEDIAN, _NEVER_CAPPED = 2, 30
 
 @dataclass(frozen=True)
 class Projection:
-    """Weighted least squares for many sets at once. Arrays are sets × units; a weight may be 0."""
+    """Weighted least squares for many sets at once. Arrays end in the units; a weight may be 0."""
 
     weights: np.ndarray
     #: Units × blocks: which units share an intercept.
@@ -34,20 +35,22 @@ class Projection:
     basis: list[np.ndarray]
 
     @classmethod
-    def of(cls, weights: np.ndarray, blocks: np.ndarray, columns: np.ndarray) -> Projection:
-        """``blocks`` numbers the units' intercepts, and ``columns`` is units × terms."""
+    def of(
+        cls, weights: np.ndarray, blocks: np.ndarray, columns: Iterable[np.ndarray]
+    ) -> Projection:
+        """``blocks`` numbers the units' intercepts."""
         fitted = cls(weights, blocks[:, None] == np.unique(blocks), [])
-        for column in columns.T:
-            rest = fitted.residuals(column - column.mean())
-            length, whole = np.vecdot(weights, rest**2), weights.sum(axis=1) * column.var()
+        for column in columns:
+            rest = fitted.residuals(column - column.mean(axis=-1, keepdims=True))
+            length, whole = np.vecdot(weights, rest**2), weights.sum(axis=-1) * column.var(axis=-1)
             length[length <= 1e-10 * whole + 1e-300] = np.inf
-            fitted.basis.append(rest / np.sqrt(length)[:, None])
+            fitted.basis.append(rest / np.sqrt(length)[..., None])
         return fitted
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         rest = values - ((self.weights * values) @ self.blocks / self._totals) @ self.blocks.T
         for direction in self.basis:
-            rest -= np.vecdot(self.weights * direction, rest)[:, None] * direction
+            rest = rest - np.vecdot(self.weights * direction, rest)[..., None] * direction
         return rest
 
     @property
@@ -57,7 +60,7 @@ class Projection:
     @property
     def dof(self) -> np.ndarray:
         """Of the residuals."""
-        return np.rint(np.count_nonzero(self.weights, axis=1) - self.leverage.sum(axis=1))
+        return np.rint(np.count_nonzero(self.weights, axis=-1) - self.leverage.sum(axis=-1))
 
     def contrast(self, column: np.ndarray) -> np.ndarray:
         """The units' weights in the coefficient of the last term, which is ``column``."""
@@ -107,24 +110,27 @@ class SampleModel:
             design.unpaired[used[design.unpaired]],
         )
 
-    def fit(self, values: np.ndarray, variances: np.ndarray, terms: np.ndarray) -> Projection:
+    def fit(
+        self, values: np.ndarray, variances: np.ndarray, terms: Iterable[np.ndarray]
+    ) -> Projection:
         """The fit of sets × units on the covariates, and then on the columns ``terms``."""
-        columns = np.column_stack([self.covariates, terms])
+        columns = [*self.covariates.T, *terms]
         variances = np.where(self.dof > 0, variances, np.inf)
         first = Projection.of(1 / variances, self.blocks, columns)
         between = between_units(first.residuals(values) ** 2, first.weights, first.leverage)
-        return Projection.of(1 / (variances + between[:, None]), self.blocks, columns)
+        return Projection.of(1 / (variances + between[..., None]), self.blocks, columns)
 
     def z(self, values: np.ndarray, variances: np.ndarray, in_group: np.ndarray) -> np.ndarray:
-        """The z-score of the group's excess, for each row of two arrays of sets × units."""
-        fit = self.fit(values, variances, in_group)
+        """The z-score of the group's excess, from two arrays of sets × units.
+
+        Many labellings at once have the shape labellings × 1 × units.
+        """
+        fit = self.fit(values, variances, [in_group])
         return np.vecdot(fit.weights * fit.basis[-1], values)
 
     def contrast(self, in_group: np.ndarray) -> np.ndarray:
         """The units' weights in the difference: the positive ones sum to 1, the others to -1."""
-        columns = np.column_stack([self.covariates, in_group])
-        (weights,) = Projection.of(self.trusted[None], self.blocks, columns).contrast(
-            columns[:, -1]
-        )
+        columns = [*self.covariates.T, in_group]
+        (weights,) = Projection.of(self.trusted[None], self.blocks, columns).contrast(in_group)
         weights[np.abs(weights) < 1e-9] = 0
         return weights / max(np.abs(weights).sum() / 2, 1e-30)

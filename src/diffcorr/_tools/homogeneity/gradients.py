@@ -5,25 +5,24 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
 from ..._core.homogeneity.sets import MAX_LEVELS
 from ..._core.preparation import MIN_OBS
-from ..._core.stats.bins import curves, quantile_bins
+from ..._core.stats.bins import curves
 from ..._messages import counted, logger, some, unknown, warn
 from ..._study.annotations import column, find_level, labels, mask, stored_as
-from ..._study.comparisons import Comparison, ComparisonKey
+from ..._study.comparisons import ComparisonKey, Split
 from ..._study.selection import Selection
 from ..._study.study import Study
+from ..._study.traits import bins_of, is_numeric, numbers_of
 
 
 @dataclass(frozen=True, eq=False)
-class Gradient(Comparison):
+class Gradient(Split):
     """Levels compared with one another. ``group_rows`` holds all their rows, level by level."""
 
-    #: The name and rows of each level that takes part, and the sizes of those too small to.
-    levels: list[tuple[str, np.ndarray]]
+    #: The sizes of the levels that are too small to take part.
     left_out: dict[str, int]
     #: Where the levels lie: a bin's mean, or else a level's number.
     positions: np.ndarray
@@ -34,32 +33,8 @@ class Gradient(Comparison):
         return f"the {self.key.group}{within}"
 
     @property
-    def sides(self) -> list[tuple[str, np.ndarray]]:
-        return self.levels
-
-    def take(self, kept: np.ndarray) -> Comparison:
-        rows = self.rows[kept]
-        levels = [(name, np.intersect1d(own, rows)) for name, own in self.levels]
-        return self if kept.all() else replace(self, group_rows=rows, levels=levels)
-
-    @property
     def too_small(self) -> dict[str, int]:
         return self.left_out if len(self.levels) < 2 else {}
-
-    @property
-    def pairs(self) -> list[Comparison]:
-        """Each later level against the first."""
-        return [
-            Comparison(ComparisonKey(self.key.by, name, first), rows, first_rows)
-            for first, first_rows in self.levels[:1]
-            for name, rows in self.levels[1:]
-        ]
-
-
-def is_numeric(adata: AnnData, name: str | None) -> bool:
-    """Whether a column of ``.obs`` is cut into bins."""
-    kind = pd.api.types.infer_dtype(column(adata.obs, name))
-    return kind in ("floating", "integer", "mixed-integer-float")
 
 
 def gradient_study(adata: AnnData, selection: Selection, n_bins: int, n_jobs: int | None) -> Study:
@@ -75,7 +50,7 @@ def gradient_study(adata: AnnData, selection: Selection, n_bins: int, n_jobs: in
     if numeric:
         if selection.groups is not None:
             raise ValueError(f"{name!r} is numeric and has no `groups`; select with `mask_obs`.")
-        numbers = values.astype("Float64").to_numpy(float, na_value=np.nan)
+        numbers = numbers_of(adata, name)
         known = chosen = np.isfinite(numbers)
     else:
         numbers, names = labels(adata, name)
@@ -88,8 +63,7 @@ def gradient_study(adata: AnnData, selection: Selection, n_bins: int, n_jobs: in
     for whole in study.comparisons:
         rows = whole.rows
         if numeric:
-            samples = None if study.samples is None else study.samples[rows]
-            codes[rows] = _bins(numbers[rows], samples, n_bins)
+            codes[rows] = bins_of(numbers[rows], study.samples_of(rows), n_bins)
             columns[rows] = curves(numbers[rows], codes[rows])
         else:
             codes[rows] = numbers[rows]
@@ -132,19 +106,6 @@ def _check_levels(name: str, numbers: np.ndarray, numeric: bool) -> None:
             f"`{name}` has {count:,} levels, past the limit of {MAX_LEVELS}. If it holds numbers, "
             "convert it; otherwise pick levels with `groups`."
         )
-
-
-def _bins(numbers: np.ndarray, samples: np.ndarray | None, n_bins: int) -> np.ndarray:
-    """Few distinct values are a bin each. A value of whole samples counts each sample once."""
-    distinct, which = np.unique(numbers, return_inverse=True)
-    if len(distinct) <= n_bins and np.bincount(which).min() >= MIN_OBS:
-        return which
-    if samples is not None:
-        _, first, sample = np.unique(samples, return_index=True, return_inverse=True)
-        if (numbers == numbers[first][sample]).all():
-            least = max(2, -(-2 * MIN_OBS * len(first) // len(numbers)))
-            return quantile_bins(numbers[first], n_bins, least)[sample]
-    return quantile_bins(numbers, n_bins, 2 * MIN_OBS)
 
 
 def _ranges(numbers: np.ndarray, parts: list[np.ndarray]) -> list[str]:

@@ -25,7 +25,7 @@ from ..mine.options import settings_for
 from .backgrounds import Background
 
 _EQUALITY, _EQUALITY_DRAWS = (
-    EqualitySettings(["squares", "max", "exceedance"], "fitted", None, 0),
+    EqualitySettings(["squares", "max", "exceedance", "mean"], "fitted", None, 0),
     300,
 )
 

@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy.stats import false_discovery_control
 
-from ..._core.cliques.coupling import complete_coherence
-from ..._core.cliques.estimate import Estimate
-from ..._core.cliques.members import Members
-from ..._core.comparison import TwoGroups
 from ..._messages import counted, logger, significant, some
 from ..._study.comparisons import Comparison
 
@@ -24,27 +20,8 @@ _COLUMNS: dict[str, type] = {
 }
 
 
-@dataclass(frozen=True)
-class Replica:
-    """One clique in the second study."""
-
-    n_genes: int = 0
-    estimate: Estimate = field(default_factory=Estimate)
-    #: The smallest p-value that the permutations allow, where there were any.
-    min_pval: float = np.nan
-
-
-def over_complete_pairs(estimate: Estimate, data: TwoGroups, members: Members) -> Estimate:
-    """``estimate`` and its interval without the weakening by missing values."""
-    sides = [complete_coherence(side, members) for side in (data.group, data.reference)]
-    (first, second), shares = np.transpose(sides)
-    ends = (
-        np.array([estimate.ci_low, estimate.ci_high])
-        - estimate.corr_group
-        + estimate.corr_reference
-    )
-    low, high = first - second + ends / shares.mean()
-    return Estimate(first, second, low, high, estimate.pval)
+#: One clique's values in the second study, by column. Those that it lacks are NaN.
+Replica: TypeAlias = Mapping[str, Any]
 
 
 def directions(cliques: pd.DataFrame) -> dict[str, int]:
@@ -59,20 +36,19 @@ def replication_table(
     """One row for each of ``cliques``, with the groups as the second study names them."""
     rows, signs = [], directions(cliques)
     for clique in cliques.to_dict("records"):
-        name, own = clique["clique"], replicas.get(clique["clique"], Replica())
+        name, own = clique["clique"], replicas.get(clique["clique"], {"n_genes": 0})
         sides = places[name].key[1:] if name in places else (clique["group"], clique["reference"])
+        found = clique.get("difference", clique["corr_group"] - clique["corr_reference"])
         row = {
+            "clique": name,
+            "by": clique.get("by"),
             "group": sides[0],
             "reference": sides[1],
             "higher_in": sides[signs[name] < 0],
-            "n_genes": own.n_genes,
-            "n_missing": clique["n_genes"] - own.n_genes,
-            "difference": own.estimate.corr_group - own.estimate.corr_reference,
-            "pval_adj": np.nan,
-            "min_pval": own.min_pval,
-            "difference_found": clique["corr_group"] - clique["corr_reference"],
+            "n_missing": clique["n_genes"] - own["n_genes"],
+            "difference_found": found,
         }
-        rows.append(clique | row | asdict(own.estimate))
+        rows.append({**own, **row})
     types = {name: kind for name, kind in _COLUMNS.items() if name != "by" or name in cliques}
     table = pd.DataFrame(rows, columns=list(types)).astype(types)
     if (tested := table["pval"].notna()).any():
@@ -83,11 +59,9 @@ def replication_table(
 def log_replication(table: pd.DataFrame, placed: Sequence[str]) -> None:
     """Say which cliques could not be tested, or only in part, and how many of the others hold."""
     untested, has_place = table["pval"].isna(), table["clique"].isin(placed)
-    few_genes = has_place & (table["n_genes"] < 2)
     for rows, message in (
-        (~has_place, "Not tested, as `other` has too few observations of the comparison"),
-        (few_genes, "Not tested, as under two genes are usable in `other`"),
-        (untested & has_place & ~few_genes, "Not tested, as a group has under two samples"),
+        (~has_place, "Not tested, as `other` has too few samples of the comparison"),
+        (untested & has_place, "Not tested, as under two genes are usable in `other`"),
         (~untested & (table["n_missing"] > table["n_genes"]), "Tested on under half of the genes"),
     ):
         if rows.any():
