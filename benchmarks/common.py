@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import anndata as ad
+import joblib
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "docs" / "results"
@@ -48,3 +52,35 @@ def rate(outcomes: Iterable[object]) -> str:
     """The share that are true, with the digits that their number supports."""
     listed = list(map(bool, outcomes))
     return f"{sum(listed) / len(listed):.{2 if len(listed) < 1000 else 3}f}"
+
+
+def in_parallel(function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Any]:
+    """``function(*call)`` for each call, on a process for each core."""
+    return joblib.Parallel(-1)(joblib.delayed(_quietly)(function, *call) for call in calls)
+
+
+def _quietly(function: Callable[..., Any], *arguments: Any) -> Any:
+    logging.getLogger("diffcorr").setLevel(logging.ERROR)
+    return function(*arguments)
+
+
+@contextmanager
+def figure(name: str, width: float, height: float, n_panels: int = 1) -> Iterator[Any]:
+    """Axes, which are saved for the manual once they are drawn."""
+    from matplotlib.figure import Figure
+
+    picture = Figure((width, height), layout="constrained")
+    yield picture.subplots(1, n_panels, sharey=True)
+    for ax in picture.axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    picture.savefig(RESULTS / f"{name}.png", dpi=130)
+
+
+def record(promise: str, measure: str, value: str, n_runs: int) -> None:
+    """Put a row into the table that opens the validation page, in place of its earlier one."""
+    path = RESULTS / "promises.md"
+    lines = table([{"promise": promise, "measure": measure, "measured": value, "runs": n_runs}])
+    *head, new = lines.splitlines()
+    old = path.read_text("utf-8").splitlines()[2:] if path.exists() else []
+    rows = {row.split("|")[1]: row for row in [*old, new]}
+    path.write_text("\n".join([*head, *rows.values()]) + "\n", encoding="utf-8")

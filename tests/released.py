@@ -89,16 +89,18 @@ def offered(stored):
 
 
 def run_later_tools(adata):
-    """What format 2 added to the results of ``run_every_tool``."""
+    """What later formats added to the results of ``run_every_tool``."""
     sets = {"a/b": adata.var_names[:10], "c": adata.var_names[10:]}
     adata.obs["type"], adata.obs["dose"] = ["a/b"] * 30 + [""] * 40 + ["a/b"] * 30, range(100)
     adata.layers["counts"] = np.rint(3 * np.exp(adata.X / 2))
     by_type = {"layer": "counts", "counts": True, "by": "type"}
     dc.tl.test_equality(adata, sets, "group", key_added="by_type", **by_type)
+    dc.tl.modules(adata, "group", sample_key="donor", min_size=5)
+    dc.tl.test_coherence(adata, sets, "group", sample_key="donor")
     dc.tl.test_equality(adata, sets)  # The plots draw the latest result.
     dc.tl.test_homogeneity(adata, sets, "dose", n_bins=3)
     dc.tl.enrich(adata, sets)
-    dc.tl.score(adata)
+    dc.tl.score(adata, key="dc_mine")
     dc.tl.replicate(adata, run_every_tool(rng=1))
     dc.tl.power(adata, "group", size=8, n_runs=2)
     return adata

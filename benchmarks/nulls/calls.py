@@ -54,6 +54,8 @@ def _arguments(case: Case, adata: AnnData) -> dict[str, Any]:
         arguments["mask_var"] = adata.var_names != "rest"
     if case.genes == "n_top_genes":
         arguments["n_top_genes"] = N_GENES * 3 // 4
+    if case.tool.startswith(("test_coherence", "modules")):
+        return arguments
     return arguments | ({} if case.default_perms else {"n_perms": _FEW_PERMS.get(case.tool, 499)})
 
 
@@ -71,6 +73,14 @@ def _pvals(
     if tool == "test_equality":
         dc.tl.test_equality(adata, sets, "group", **arguments)
         return dc.get.equality(adata)["pval_adj"]
+    if tool in ("test_coherence", "modules"):
+        if "trait" in case.tool:
+            arguments |= {"groups": "all", "groupby": "dose"}
+        if "interaction" in case.tool:
+            arguments["interaction"] = "sex"
+        given = [] if tool == "modules" else [sets]
+        getattr(dc.tl, tool)(adata, *given, **{"groupby": "group"} | arguments)
+        return dc.get.coherence(adata)["pval_adj"]
     if tool == "test_homogeneity":
         dc.tl.test_homogeneity(adata, sets, "group", **arguments | {"groups": "all"})
         return dc.get.homogeneity(adata)["pval_adj" if case.tool == tool else "pval_adj_trend"]

@@ -36,6 +36,10 @@ VALUES: dict[str, tuple[object, ...]] = {
     "tool": (
         "mine",
         "test_equality",
+        "test_coherence",
+        "test_coherence, trait",
+        "modules",
+        "modules, interaction",
         "test_homogeneity",
         "test_homogeneity, trend",
         "test_pairs",

@@ -71,7 +71,7 @@ def background(data: str) -> AnnData:
 
 
 def study(case: Case, rng: np.random.Generator) -> AnnData:
-    """With the columns ``group``, ``donor``, ``type``, ``batch``, ``age``, ``depth``, ``level``."""
+    """With the columns that :mod:`.calls` names. ``dose`` goes with the group, and ``sex`` not."""
     whole, cells = background(case.data), case.data in CELLS
     values, obs = whole.X.copy(), whole.obs.copy()
     unit = np.arange(len(obs))
@@ -100,6 +100,9 @@ def study(case: Case, rng: np.random.Generator) -> AnnData:
         values[_gaps(case.null, values, group, rng)] = np.nan
     others = np.where(rng.integers(2, size=len(first))[unit] * case.pooled_reference, "c", "a")
     obs["group"] = pd.Categorical(np.where(group, "b", others), ordered=True)
+    obs["dose"] = group + 0.3 * rng.normal(size=len(first))[unit]
+    holder = obs["donor"] if case.samples == "pairs" else unit
+    obs["sex"] = np.array(["f", "m"])[rng.permutation(holder.max() + 1) % 2][holder]
     kept = np.ones(len(obs), bool)
     if case.null == "cell types":
         is_main = obs["type"] == obs["type"].mode()[0]

@@ -148,7 +148,7 @@ def test_nested_sets_get_their_own_statistics(weight, monkeypatch):
 
 def test_alignment_undoes_what_an_outlier_did_to_the_rest_of_its_group():
     values = np.random.default_rng(0).normal(size=(50, 300))
-    values[-1] = 10
+    values[-1] = 10 + values[-1] / 10
     study = Study.of(make_adata(values, group=np.arange(50) >= 25), Selection("group"))
     data = study.prepare(study.comparisons[0]).filtered()
 

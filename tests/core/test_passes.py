@@ -35,7 +35,7 @@ def test_an_error_reaches_the_caller_and_leaves_no_thread(in_pass):
     assert threading.active_count() == before
 
 
-def test_mine_reads_a_streamed_input_under_ten_times():
+def test_mine_reads_a_streamed_input_once_to_check_it_and_nine_more_times():
     import dask.array
 
     adata = dc.datasets.planted_cliques(n_obs=1000, n_genes=60, size=15, n_cliques=2)
@@ -45,6 +45,6 @@ def test_mine_reads_a_streamed_input_under_ten_times():
     lazy = dask.array.from_array(values, chunks=-1)
     adata.X = lazy.map_blocks(lambda block: reads.append(len(block)) or block, meta=values[:0])
     dc.tl.mine(adata, "group", max_obs=200)
-    assert sum(reads) < 10 * adata.n_obs
+    assert sum(reads) <= 10 * adata.n_obs
     assert dc.get.gene_sets(adata) == dc.get.gene_sets(expected)
     assert len(dc.get.cliques(adata)) == 2

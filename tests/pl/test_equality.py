@@ -22,7 +22,7 @@ def test_bars_and_marks_are_the_top_sets_pvals(adata):
     assert ax.get_title() == "control against case"
     assert ax.get_yticklabels()[0].get_text() == r"set \$35\$ (15)"
     np.testing.assert_allclose([bar.get_width() for bar in ax.patches], -np.log10(table["pval"]))
-    for marks, name in zip(ax.collections, ["squares", "max", "exceedance"], strict=True):
+    for marks, name in zip(ax.collections, ["squares", "max", "exceedance", "mean"], strict=True):
         np.testing.assert_allclose(marks.get_offsets()[:, 0], -np.log10(table[f"pval_{name}"]))
     dots = [marks.get_offsets()[:, 0] for marks in ax.figure.axes[1].collections[1:]]
     np.testing.assert_allclose(dots, table[["corr_group", "corr_reference"]].T)
@@ -56,7 +56,9 @@ def test_fitted_pvals_are_bounds_only_at_the_least_of_the_design():
         adata = dc.datasets.planted_cliques(n_obs=n_obs, n_genes=60, size=60, rho=rho)
         adata.obs["patient"] = np.tile(np.arange(n_obs), 2).astype(str)
         sets = {"first": adata.var_names[:30], "last": adata.var_names[30:]}
-        dc.tl.test_equality(adata, sets, "group", sample_key="patient", n_perms=99)
+        dc.tl.test_equality(
+            adata, sets, "group", sample_key="patient", n_perms=99, statistics="squares"
+        )
         assert dc.get.equality(adata)["pval"].max() < 0.01
         cells = pval_cells(dc.pl.equality(adata, show=False))
         assert sum("≤" in cell for cell in cells) == n_bounds

@@ -85,6 +85,7 @@ def test_the_interferon_clique_of_unstimulated_monocytes_is_flagged():
     adata = read_data("kang_ifnb_2800")
     adata = adata[adata.obs["cell_type"] == "CD14 Mono"].copy()
     options = {"counts": True, "sample_key": "donor", "n_top_genes": 300, "direction": "down"}
+    options |= {"search": "both", "n_perms": None}
     row = flagged(
         adata, r"higher in 'stim', where it is less.*dc\.tl\.score", "condition", **options
     )

@@ -9,6 +9,7 @@ import diffcorr as dc
 # Donors that differ can differ in depth by chance.
 pytestmark = [
     pytest.mark.filterwarnings("ignore:The groups differ in sequencing depth"),
+    pytest.mark.filterwarnings("ignore:The samples are too few or too small"),
     pytest.mark.simulation,
 ]
 

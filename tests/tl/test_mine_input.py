@@ -250,7 +250,7 @@ def test_results_survive_a_file(adata, round_trip, direction, rng):
 
 
 def test_getters_return_copies_and_name_what_is_missing(adata):
-    with pytest.raises(KeyError, match=r"Run `dc\.tl\.mine` first"):
+    with pytest.raises(KeyError, match=r"Run `dc\.tl\.mine` or `dc\.tl\.modules` first"):
         dc.get.cliques(adata)
     mine(adata, key_added="mine")
     with pytest.raises(KeyError, match="Pass `key=` one of 'mine'"):

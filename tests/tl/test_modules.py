@@ -48,7 +48,7 @@ def test_without_groups_modules_are_only_found():
     adata = study()
     assert sorted(found(adata, None), key=len) == [CHANGED, STABLE]
     assert dc.get.coherence(adata)["pval"].isna().all()
-    with pytest.raises(ValueError, match="not tested. Give a `groupby`"):
+    with pytest.raises(ValueError, match=r"not tested\. Give a `groupby`"):
         dc.pl.coherence(adata)
 
 
@@ -119,7 +119,9 @@ def test_known_sets_in_several_levels_make_a_dot_plot():
     ax = dc.pl.coherence(adata, show=False)
     assert_plots(ax, dc.get.coherence(adata)["difference"])
     assert [label.get_text() for label in ax.get_xticklabels()] == ["B", "T"]
-    assert_plots(dc.pl.coherence(adata, by="T", show=False), dc.get.coherence(adata, by="T")["ci_low"])
+    assert_plots(
+        dc.pl.coherence(adata, by="T", show=False), dc.get.coherence(adata, by="T")["ci_low"]
+    )
 
 
 GENES = [f"g{i}" for i in range(40)]
@@ -131,7 +133,9 @@ TABLES = {
     "PyWGCNA": pd.DataFrame(
         {"dynamicColors": COLOURS, "moduleColors": COLOURS, "moduleLabels": 1}, GENES
     ),
-    "Hotspot": pd.Series([1] * 12 + [2] * 20 + [-1] * 8, pd.Index(GENES, name="Gene"), name="Module"),
+    "Hotspot": pd.Series(
+        [1] * 12 + [2] * 20 + [-1] * 8, pd.Index(GENES, name="Gene"), name="Module"
+    ),
 }
 
 

@@ -114,14 +114,16 @@ def test_bad_input_names_its_cause(options, message):
 @pytest.mark.simulation
 def test_estimates_agree_with_full_runs():
     adata, rng = noise(), np.random.default_rng(1)
-    table = run(adata, effects=[1e-6, 0.25], n_runs=120).set_index("effect")
+    table = run(adata, effects=[1e-6, 0.12, 0.25], n_runs=120).set_index("effect")
     assert_size(np.arange(120) < 120 * table.loc[1e-6, "power_equality"])
     found = []
     for seed in range(60):
         planted = make_adata(adata.X[:, rng.permutation(30)], g=rng.permutation(80) < 40)
-        planted.X[:, :10] = gain(planted.X[:, :10], planted.obs["g"].to_numpy(), 0.25, rng)
+        plain, group = planted.X[:, :10].copy(), planted.obs["g"].to_numpy()
         options = {"rng": seed, "n_jobs": 1}
+        planted.X[:, :10] = gain(plain, group, 0.12, rng)
         dc.tl.test_equality(planted, planted.var_names[:10], "g", n_perms=200, **options)
+        planted.X[:, :10] = gain(plain, group, 0.25, rng)
         dc.tl.mine(planted, "g", n_perms=19, max_cliques=1, residualize=False, **options)
         cliques = map(planted.var_names.get_indexer, dc.get.gene_sets(planted).values())
         found.append(
@@ -129,4 +131,4 @@ def test_estimates_agree_with_full_runs():
         )
     shares = np.mean(found, axis=0)
     assert ((shares > 0.2) & (shares < 0.9)).all()
-    assert list(table.loc[0.25, ["power", "power_equality"]]) == pytest.approx(shares, abs=0.2)
+    assert [table["power"][0.25], table["power_equality"][0.12]] == pytest.approx(shares, abs=0.2)

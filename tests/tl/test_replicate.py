@@ -75,16 +75,15 @@ def test_covariates_and_ranks_are_inherited_and_can_be_turned_off():
     pd.testing.assert_frame_equal(replicated(adata, other), table)
 
 
-def test_paired_donors_of_one_size_give_the_paired_t_interval_and_its_permutation():
+def test_paired_donors_of_one_size_are_permuted_as_scipy_does():
     adata, other = mined_bulk(), bulk(1, n_obs=1200, rho=0.32, rho_reference=0.3)
     other.obs["donor"] = np.arange(other.n_obs) % 6
-    row = replicated(adata, other, sample_key="donor").iloc[0]
+    row = replicated(adata, other, sample_key="donor", n_perms=9999).iloc[0]
     genes = dc.get.gene_sets(adata)["clique_1"]
     units = other[:, genes].to_df().groupby([other.obs["group"], other.obs["donor"]], observed=True)
     corr = units.apply(lambda own: mean_correlation(own.to_numpy()))
     gains = corr["case"] - corr["control"]
-    interval = stats.ttest_1samp(gains, 0).confidence_interval()
-    assert [row["ci_low"], row["ci_high"]] == pytest.approx(list(interval), abs=1e-3)
+    assert row["difference"] == pytest.approx(gains.mean(), abs=1e-3)
     flips = stats.permutation_test(
         [gains], np.mean, permutation_type="samples", alternative="greater"
     )
@@ -96,24 +95,43 @@ def test_each_clique_is_tested_in_its_level_of_counts(caplog, round_trip):
     table = replicated(adata, other)
     assert set(table["by"]) == {"B", "T"}
     assert (table["pval"] < 0.02).all()
-    assert (table["min_pval"] == 1 / 256).all()
+    assert (replicated(adata.copy(), other, n_perms=9999)["min_pval"] == 1 / 256).all()
     pd.testing.assert_frame_equal(dc.get.replication(round_trip(adata)), table)
     part = replicated(adata, other[other.obs["kind"] == "T"])
     assert list(part["pval"].isna()) == list(table["by"] == "B")
-    assert "too few observations of the comparison" in caplog.text
+    assert "too few samples of the comparison" in caplog.text
     assert dc.get.replication(adata, by="T")["pval"].notna().all()
     other.X = np.log1p(other.X / other.X.sum(axis=1) * 1000).tocsr()
-    assert (replicated(adata, other, by=False)["pval"] < 0.02).all()
+    assert (replicated(adata, other, by=False, counts=False)["pval"] < 0.02).all()
 
 
-def test_too_few_samples_give_a_warning_or_no_test(caplog):
+def test_too_few_samples_give_a_warning_or_an_error():
     adata, other = mined_bulk(), bulk(1)
     with pytest.warns(UserWarning, match="smallest possible p-value is 0.0625"):
-        assert replicated(adata, other, sample_key="donor")["pval"][0] == 1 / 16
+        assert replicated(adata, other, sample_key="donor", n_perms=9999)["pval"][0] == 1 / 16
+    assert replicated(adata, other, sample_key="donor")["pval"][0] < 0.01
     other.obs["donor"] = other.obs["group"]
-    row = replicated(adata, other, sample_key="donor").iloc[0]
-    assert list(row[NUMBERS].isna()) == [False, False, True, True, True]
-    assert "under two samples" in caplog.text
+    with pytest.raises(ValueError, match="has one sample"):
+        replicated(adata, other, sample_key="donor")
+
+
+@pytest.mark.parametrize(("column", "argument"), [("donor", "sample_key"), ("kind", "by")])
+def test_cells_whose_columns_have_other_names_are_refused(column, argument):
+    adata, other = mined_cells(by="kind"), cells(1)
+    expected = replicated(adata, other)
+    other.obs["renamed"] = other.obs.pop(column)
+    with pytest.raises(ValueError, match=f"`{argument}=?`"):
+        replicated(adata, other)
+    pd.testing.assert_frame_equal(replicated(adata, other, **{argument: "renamed"}), expected)
+    assert adata.uns["dc_mine"]["replication_params"][argument] == "renamed"
+
+
+def test_cells_without_counts_are_refused():
+    adata, other = mined_cells(), cells(1, depth=40)
+    other.layers["umis"], other.X = other.X, np.log1p(other.X / other.X.sum(axis=1) * 40).tocsr()
+    with pytest.raises(ValueError, match="Name their `layer`"):
+        replicated(adata, other)
+    assert replicated(adata, other, layer="umis")["pval"][0] < 0.05
 
 
 def test_the_same_observations_are_noticed_under_other_names_or_values():

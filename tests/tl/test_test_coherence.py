@@ -44,7 +44,9 @@ def test_every_kind_of_matrix_gives_one_answer(array_type):
     adata.var_names = [f"g{i}" for i in range(45)]
     expected = planted(adata, counts=True)
     adata.X = array_type(adata.X.toarray())
-    assert list(planted(adata, counts=True)[NUMBERS]) == pytest.approx(list(expected[NUMBERS]), 1e-3)
+    assert list(planted(adata, counts=True)[NUMBERS]) == pytest.approx(
+        list(expected[NUMBERS]), 1e-3
+    )
 
 
 def test_backed_data(tmp_path):

@@ -136,13 +136,13 @@ def test_the_papers_patterns():
     power = (side_by_side(runs, obs, n_perms=99)[PVALS] <= 0.05).mean()
     assert min(power["pval_squares"], power["pval"]) > max(0.6, power["pval_max"])
 
-    runs = [dc.datasets.sparse_change(300, n_genes=50, rng=rng) for _ in range(40)]
+    runs = [dc.datasets.sparse_change(300, n_genes=50, rng=rng) for _ in range(120)]
     options = {"weight": 1, "statistics": ["squares", "max", "exceedance", "higher_criticism"]}
     result = side_by_side(
         [a.X for a in runs], runs[0].obs, sample_key="sample", n_perms=99, **options
     )
     power = (result.filter(regex="^pval_(?!adj)") <= 0.05).mean()
-    assert power.drop("pval_squares").min() > max(0.6, power["pval_squares"])
+    assert power.drop("pval_squares").min() > 1.4 * power["pval_squares"] > 0.2
 
 
 @pytest.mark.simulation

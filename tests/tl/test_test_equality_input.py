@@ -8,6 +8,7 @@ from scipy import sparse
 from support import make_adata
 
 import diffcorr as dc
+from diffcorr._core.coherence import units
 from diffcorr._core.equality import products
 from diffcorr._core.preparation import Group
 
@@ -56,7 +57,9 @@ def test_large_files_are_never_loaded(tool, kind, sample_key, tmp_path, monkeypa
     adata.write_h5ad(path := tmp_path / "cells.h5ad")
     monkeypatch.setattr(products, "_MAX_LOADED_FROM_DISK", 1000)
     monkeypatch.setattr(products, "_VALUES_PER_TILE", 3000)
-    monkeypatch.delattr(Group, "load")
+    monkeypatch.setattr(units, "_VALUES_AT_ONCE", 3000)
+    load = Group.load
+    monkeypatch.setattr(Group, "load", lambda part: load(part) if part.n_obs < 300 else 1 / 0)
     stored = ad.read_h5ad(path, backed="r") if kind == "backed" else ad.experimental.read_lazy(path)
     assert_same(run(tool, stored, sample_key=sample_key), expected)
 

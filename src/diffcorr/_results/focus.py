@@ -23,7 +23,7 @@ from .._study.selection import Label, Selection
 from .._study.study import Study
 from .known_sets import SET_TOOLS, TWO_GROUP_TOOLS, signed_genes
 from .reading import CLIQUE_TOOLS, Result, load, stored_keys
-from .tables import rows_of
+from .tables import as_tested, rows_of
 
 _OF_THE_MATRIX = ("gene_symbols", "counts", "size_key", "thinning_seed", "uncounted", "fingerprint")
 
@@ -81,6 +81,7 @@ def focus(
     results = [load(adata, name) for name in keys]
     if genes is None or isinstance(genes, str):
         result, best, signs = _stored_set(results, genes, group, by)
+        results = [result]
         study = Study.of(adata, _overridden(result.selection(adata), overrides))
         title, comparison = best["name"], study.comparison(result.key_of(best))
         names, ordered = _still_there(list(signs), study, title), result.tool in CLIQUE_TOOLS
@@ -88,6 +89,8 @@ def focus(
         study = Study.of(adata, _selection_for_list(adata, results, group, overrides))
         title, names, ordered = "", list(dict.fromkeys(as_list(genes))), True
         comparison, signs = comparison_for_list(study, by), {}
+    if results and not overrides:
+        comparison = as_tested(results[0], study, comparison)
     if most_genes is not None and len(names) > most_genes:
         raise ValueError(
             f"This plot is limited to {most_genes:,} genes, but {title or 'the list'} has "

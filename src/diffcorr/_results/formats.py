@@ -52,9 +52,9 @@ def _from_format_1(entry: Entry) -> Entry:
 
 
 def _from_format_2(entry: Entry) -> Entry:
-    if "comparisons" in entry:  # Nothing was stratified.
-        comparisons = plain_table(entry["comparisons"]).assign(unit="not recorded", strata="")
-        entry = entry | {"comparisons": comparisons}
+    if "comparisons" in entry:
+        done = {"unit": "not recorded", "strata": "", "matched": ""}
+        entry = entry | {"comparisons": plain_table(entry["comparisons"]).assign(**done)}
     added = {"max_missing": 0.0, "uncounted": [], "fingerprint": None, "trait": False}
     return entry | {"params": added | entry["params"]}
 

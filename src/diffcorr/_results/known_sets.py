@@ -19,7 +19,7 @@ from .._study.prepared import Prepared
 from .._study.selection import Label
 from .._study.study import Study
 from .reading import CLIQUE_TOOLS, Result, load, stored_keys
-from .tables import rows_of
+from .tables import as_tested, rows_of
 
 #: By tool: its main table, and the column that names a set there and in ``members``.
 SET_TOOLS = {
@@ -157,7 +157,7 @@ def in_comparisons(
             for own in sets
             if (homes[own.home] is comparison if own.home else by is None or comparison.key in keys)
         ]
-        if (item := prepared_sets(study, comparison, here)) is not None:
+        if (item := prepared_sets(study, as_tested(result, study, comparison), here)) is not None:
             found.append(item)
     seen = {name for _, members in found for name in members}
     if lost := {own.name: None for own in sets if own.name not in seen}:

@@ -12,6 +12,7 @@ from .._core.stats.pvalues import benjamini_hochberg
 from .._messages import UnknownNameError, unknown
 from .._study.annotations import find_level, label_text
 from .._study.comparisons import Comparison
+from .._study.designs import with_one_mix
 from .._study.driver import Visit, families
 from .._study.selection import Label
 from .._study.study import Study
@@ -22,7 +23,7 @@ Columns = Mapping[str, Any]
 _COMPARISONS: dict[str, type] = {
     **dict.fromkeys(["group", "reference"], object),
     **dict.fromkeys(["n_group", "n_reference", "n_samples", "n_genes"], int),
-    **dict.fromkeys(["unit", "strata", "calibration"], object),
+    **dict.fromkeys(["unit", "strata", "matched", "calibration"], object),
     "n_perms": int,
     "min_pval": float,
 }
@@ -74,6 +75,7 @@ def common_tables(
             "n_genes": len(visit.genes),
             "unit": "samples" if visit.design and visit.design.random_effects else "observations",
             "strata": ", ".join(visit.design.stratified_by) if visit.design else "",
+            "matched": ", ".join(visit.matched),
             "calibration": outcome.calibration,
             "n_perms": 0 if draws is None else len(draws),
             "min_pval": np.nan if draws is None else draws.smallest_pval,
@@ -82,6 +84,17 @@ def common_tables(
         parts.append((comparison, row | {"status": [outcome.status]}))
     types = _COMPARISONS | dict.fromkeys(counts, int) | {"status": object}
     return {"comparisons": stacked(study, parts, types), "excluded": study.exclusions.report()}
+
+
+def as_tested(result: Result, study: Study, comparison: Comparison) -> Comparison:
+    """``comparison`` cut to one mix of the covariates, if it was so for ``result``."""
+    for row in result.table("comparisons").query("matched != ''").to_dict("records"):
+        if result.key_of(row) == comparison.key and not comparison.too_small:
+            how = {"stratify": bool(row["strata"]), "modelled": row["calibration"] == "model"}
+            return with_one_mix(comparison, study.layout(comparison), study.adata.obs_names, **how)[
+                0
+            ]
+    return comparison
 
 
 def rows_of(

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +15,7 @@ from scipy import sparse
 from .._core.counts.depth import far_from_zero, look_unlogged
 from .._core.counts.normalisation import is_bulk
 from .._core.counts.thinning import Library, finite
+from .._core.passes import together
 from .._core.survey import Survey
 from .._messages import counted, some, warn
 from .annotations import coded_covariates, labels
@@ -66,8 +70,11 @@ def checked(
         samples, known = labels(adata, selection.sample_key)
         sample_names = pd.Index(known, dtype=object)
     sample_sizes = np.bincount(samples[rows])
-    survey = Survey.of(matrix, samples[rows] if sample_sizes.max() > 2 else None)
-    seen = matrix.take(np.arange(0, len(rows), step := -(-len(rows) // ROWS_CHECKED))).load()
+    reads: list[Callable[[], Any]] = [
+        partial(Survey.of, matrix, samples[rows] if sample_sizes.max() > 2 else None),
+        matrix.take(np.arange(0, len(rows), step := -(-len(rows) // ROWS_CHECKED))).load,
+    ]
+    survey, seen = together(reads, lazy=matrix.lazy)
     zeros, seen = seen == 0, finite(seen)
 
     library, sizes = None, survey.totals

@@ -47,6 +47,8 @@ class Visit(Generic[Value]):
     genes: np.ndarray = field(default_factory=lambda: np.empty(0, object))
     #: The design that was permuted, if any was.
     design: Design | None = None
+    #: The covariates of which the groups were cut to one mix.
+    matched: Sequence[str] = ()
 
 
 def walk(
@@ -124,7 +126,7 @@ def walk(
             outcome = replace(outcome, status=outcome.status + note)
         severity = logging.WARNING if outcome.empty and len(large) == 1 else logging.INFO
         logger.log(severity, "%s: %s.", comparison, outcome.status)
-        return Visit(comparison, outcome, prepared.names[prepared.usable], design)
+        return Visit(comparison, outcome, prepared.names[prepared.usable], design, mixed)
 
     visits: list[Visit[Value]] = []
     skipped: dict[Comparison, str] = {}

@@ -36,6 +36,8 @@ def comparisons(adata: AnnData, *, key: str | None = None, by: Label | None = No
         `"observations"` where they were pooled.
     `strata`
         The covariates that go with the groups, within strata of which the units were permuted.
+    `matched`
+        The covariates, such as cell type, of which both groups were subsampled to one mix.
     `calibration`, `n_perms`, `min_pval`
         How p-values were found, the number of permutations, and the smallest p-value that counting
         those can give.

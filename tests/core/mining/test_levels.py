@@ -17,7 +17,7 @@ class Scripted(PermutationTest):
     """With given statistics of the rounds and of the permutations, in place of searches."""
 
     def __init__(self, settings, rounds, null):
-        self.settings, self._dcm_share = replace(settings, n_perms=None), 1
+        self.settings, self._shares = replace(settings, n_perms=None), (1, 0, 0)
         self._rounds, self._waiting = (
             list(np.where(np.arange(N_KINDS) == DCM, np.c_[values], -np.inf))
             for values in (rounds, null)
@@ -74,13 +74,13 @@ def test_split_levels_get_their_share_of_the_level(settings):
     np.testing.assert_allclose([level[0].pval_adj for level in levels], [0.002, 1, 0.05])
 
 
-@pytest.mark.parametrize("dcm_share", [0, 0.2, 2 / 3, 1])
-def test_evidence_treats_all_labellings_alike(dcm_share):
+@pytest.mark.parametrize("shares", [(0, 0, 1), (1, 2, 2), (2, 0, 1), (1, 0, 0)])
+def test_evidence_treats_all_labellings_alike(shares):
     rng = np.random.default_rng(0)
     table, order = rng.gamma(3, size=(30, N_KINDS)), rng.permutation(30)
     table[rng.random(table.shape) < 0.3] = -np.inf
-    found = evidence(table, table, dcm_share)
-    np.testing.assert_allclose(evidence(table[order], table[order], dcm_share), found[order])
+    found = evidence(table, table, shares)
+    np.testing.assert_allclose(evidence(table[order], table[order], shares), found[order])
     assert len(np.unique(found)) > 15
 
 

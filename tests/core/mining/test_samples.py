@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from diffcorr._core.mining.samples import SampleValues, group_weights
-from diffcorr._core.mining.scan.set_statistics import between_samples
+from diffcorr._core.mining.scan.set_statistics import in_each_unit
 from diffcorr._core.stats.design import Design
 from diffcorr._core.stats.sample_model import SampleModel
 
@@ -53,7 +53,7 @@ def scores(sizes, rhos, n_group, n_genes=10):
     model, genes, rng = SampleModel.of(nested), np.arange(n_genes), np.random.default_rng(0)
     sets = genes[None], np.ones((1, n_genes), np.float32)
     runs = (units(rng, sizes, rhos, n_genes)[1] for _ in range(150))
-    return np.hstack([between_samples(data, model, nested.in_group, *sets) for data in runs])
+    return np.hstack([model.z(*in_each_unit(data, model, *sets), nested.in_group) for data in runs])
 
 
 @pytest.mark.parametrize("rho", [0.0, 0.3])

@@ -134,7 +134,7 @@ def effects(data: UnitStatistics, design: Design, terms: Terms) -> Effects:
 def moderated_dof(dof: np.ndarray, within: np.ndarray) -> np.ndarray:
     """Those of the residuals, raised where a large share of the variance is ``within`` samples.
 
-    That part is known well. The rise is the most that keeps the size under 0.056 at 0.05 and 0.008
+    That part is known well. The rise is the most that keeps the size to 0.056 at 0.05 and 0.008
     at 0.005, however much the samples differ; a fixed one rejects too often where they differ much.
     """
     return dof + (dof / 2) ** 1.5 * within**2

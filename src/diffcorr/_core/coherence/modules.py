@@ -19,9 +19,8 @@ from ..mining.scan.kernels import largest, signed_sums
 from ..passes import together
 from ..preparation import Group
 
-#: The most genes whose correlations are held.
-MAX_GENES = 12_000
-_MOST_OBS = 6000
+#: The most genes whose correlations are held, and the most observations that they come from.
+MAX_GENES, MOST_OBS = 12_000, 6000
 # Values are clipped here, so that two rare genes in one cell do not make a module.
 _LIMIT = 3.0
 _STEPS, _MOST_UPDATES, _MOST_ROUNDS = 3, 12, 4
@@ -40,21 +39,21 @@ class ModuleSettings:
 
 
 def pooled_values(groups: Sequence[Group], keys: np.ndarray) -> tuple[np.ndarray, float]:
-    """Centred genes × observations, and their degrees of freedom. Low ``keys`` are read."""
-    kept = keys <= np.sort(keys)[:_MOST_OBS][-1]
+    """Genes × observations, and their degrees of freedom. Low ``keys`` are read."""
+    kept = keys <= np.sort(keys)[:MOST_OBS][-1]
     parts = np.split(kept, np.cumsum([group.n_obs for group in groups])[:-1])
     loads = [g.take(np.flatnonzero(p)).load for g, p in zip(groups, parts, strict=True) if p.any()]
     values = np.hstack(together(loads, lazy=groups[0].matrix.lazy))
     values = values.take(np.argsort(keys[kept], kind="stable"), axis=1)
-    np.clip(values, -_LIMIT, _LIMIT, out=values)
-    values -= values.mean(axis=1, keepdims=True)
     return values, kept.mean() * sum(group.n - 1 for group in groups)
 
 
 def find_modules(
     values: np.ndarray, dof: float, settings: ModuleSettings, rng: np.random.Generator
 ) -> list[Members]:
-    """The modules of :func:`pooled_values`, which are overwritten. No gene is in two."""
+    """The modules of prepared ``values``, which are overwritten. No gene is in two."""
+    np.clip(values, -_LIMIT, _LIMIT, out=values)
+    values -= values.mean(axis=1, keepdims=True)
     matrix, free = _correlations(values), np.ones(len(values), bool)
     given, order = matrix.copy(), np.argsort(np.vecdot(values.T, values.T), kind="stable")
     for alike in np.array_split(order, n_parts := max(1, len(order) // _ALIKE)):

@@ -15,17 +15,16 @@ from .draws import Draws
 
 def mean_differences(data: TwoGroups, sets: Sequence[np.ndarray], draws: Draws) -> np.ndarray:
     """Sets × labellings, the observed one first."""
-    design, members = data.design, [Members(genes, np.ones(len(genes))) for genes in sets]
+    members = [Members(genes, np.ones(len(genes))) for genes in sets]
+    # The units that were permuted may be blocks; without permutations they are whole groups.
+    design = draws.design if len(draws) > 1 else data.design
+    labellings = np.array([design.in_group, *draws.permutations.in_group])
     units = UnitStatistics.of([data.group, data.reference], design, members)
-    labellings = np.vstack([draws.design.in_group, draws.permutations.in_group])
-    # Each unit of the data, as one of those that were permuted, which may be blocks.
-    block = draws.design.unit[np.unique(design.unit, return_index=True)[1]]
     if units.of_samples:
-        return permuted(units, design, labellings[:, block]).T
-    weights, order = 1 / units.variances, np.argsort(block, kind="stable")
+        return permuted(units, design, labellings).T
+    weights = 1 / units.variances
     weighted = weights * (units.values - units.values.mean(axis=1, keepdims=True))
-    terms = np.array([weights, weighted, weights**2, weights * weighted, weighted**2])
-    sums = np.add.reduceat(terms[..., order], np.flatnonzero(np.diff(block[order], prepend=-1)), 2)
+    sums = np.array([weights, weighted, weights**2, weights * weighted, weighted**2])
     means, variance = [], 1e-12
     for side in (labellings, ~labellings):  # Welch's statistic.
         total, first, by_one, by_value, by_square = sums @ side.T.astype(float)

@@ -8,8 +8,8 @@ import numpy as np
 
 from .settings import N_TOP_MEMBERS
 
-#: The kind of the paper's search. The scan's kinds, one for each size and direction, follow.
-DCM = 0
+#: The kinds of set: the paper's, pooled modules, and the first of those that the scan grows.
+DCM, MODULE, GROWN = 0, 1, 2
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ from .dcm.update import search
 from .kernels import gather, standardise
 from .samples import SampleValues, group_weights
 from .scan.growth import View, scan
-from .scan.set_statistics import between_observations, between_samples, of_mean_correlations
+from .scan.modules import Modules
+from .scan.set_statistics import between_observations, in_each_unit, of_mean_correlations
 from .settings import N_OBS_FOR_VARIANCES, SHARE_OF_STARTS, MiningSettings
 
 
@@ -60,6 +61,7 @@ class Samples:
     model: SampleModel
     #: Each observation's place in a random order of its unit.
     ranks: np.ndarray
+    modules: Modules | None
 
     def under(self, in_group: np.ndarray, rows: np.ndarray) -> SampleData:
         """The data of one labelling, over the genes at ``rows``."""
@@ -105,7 +107,8 @@ class SampleData:
 
     def _statistic(self, members: np.ndarray, signs: np.ndarray) -> np.ndarray:
         given, model = self.samples.forms[0], self.samples.model
-        return between_samples(given, model, self.in_group, self.rows[members], signs)
+        values, variances = in_each_unit(given, model, self.rows[members], signs)
+        return model.z(values, variances, self.in_group)
 
     def scored(self, found: Candidate) -> Candidate:
         (z,) = self._statistic(found.members[None], found.signs[None])
@@ -117,7 +120,8 @@ class SampleData:
         forms = [
             f.without_factor(rows[clique.members], clique.signs, contrast) for f in samples.forms
         ]
-        return replace(samples, forms=forms).under(self.in_group, rows)
+        modules = samples.modules and samples.modules.measured(forms[0], samples.model)
+        return replace(samples, forms=forms, modules=modules).under(self.in_group, rows)
 
 
 Data: TypeAlias = PooledData | SampleData
@@ -138,4 +142,7 @@ def searched(
     if settings.search != "dcm":
         smaller = 1 if data.groups[0].dof < data.groups[1].dof else -1
         found += scan(data.views, smaller, settings, count)
+    if isinstance(data, SampleData) and (modules := data.samples.modules):
+        z = data.samples.model.z(modules.statistics[0], modules.statistics[1], data.in_group)
+        found += modules.best(z, data.rows, settings, count)
     return found

@@ -80,6 +80,9 @@ MOST_OVERLAP = 0.75
 MOST_WHITENED, MOST_WHITENED_OF_SAMPLES = 64, 16
 #: Beyond so many observations they are found by so many power iterations, with spare directions.
 MOST_OBS_FOR_EXACT_SVD, POWER_ITERATIONS, SPARE_DIRECTIONS = 400, 2, 8
+#: Between samples, there is a pooled module for so many genes, and their number lies in this range.
+#: They come from at most so many observations.
+GENES_PER_MODULE, N_MODULES, MOST_OBS_FOR_MODULES = 8, (16, 256), 4096
 #: The best set of a kind may fail in the data as given, and must not hide the next ones.
 SETS_PER_KIND = 2
 #: A set of the scan is updated at most so often to find its members.
@@ -100,9 +103,9 @@ TYPICAL_SIZE_RATIO, SIZES_ALIKE = 1.5, 0.5
 
 # Calibration
 
-#: The share of the level that the paper's search has beside the scan. Between observations, what
+#: How the paper's search, pooled modules and grown sets share the level. Between observations, what
 #: the scan finds it finds clearly; between samples, the paper's search is the weaker.
-DCM_SHARE, DCM_SHARE_OF_SAMPLES = 2 / 3, 1 / 5
+SHARES, SHARES_OF_SAMPLES = (2, 0, 1), (1, 2, 2)
 #: A clique passes on at least so many random permutations, and a doubtful one gets the second.
 LEAST_PERMUTATIONS, MOST_PERMUTATIONS = 99, 511
 #: Permutations stop once endless ones would decide otherwise with at most this chance.

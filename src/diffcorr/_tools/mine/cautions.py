@@ -15,6 +15,7 @@ from ..._core.cliques.carriers import are_few, n_carriers
 from ..._core.cliques.level import level_ratio, library_sizes
 from ..._core.cliques.members import Members
 from ..._core.mining.mine import Mined
+from ..._core.parallel import run_tasks
 from ..._core.passes import together
 from ..._messages import counted, warn
 from ..._results.known_sets import KnownSet, located, signed_genes
@@ -125,16 +126,18 @@ def _diagnoses(
         _Loaded(name, rows[kept], len(rows), *loaded[3 * side : 3 * side + 3])
         for side, ((name, rows), kept) in enumerate(zip(named, spaced, strict=True))
     ]
-    for (own, higher_in), positions in zip(sets, members, strict=True):
-        ordered = sides if sides[0].name == higher_in else sides[::-1]
-        yield own.name, _diagnosis(study, ordered, positions)
+    ordered = [sides if sides[0].name == higher_in else sides[::-1] for _, higher_in in sets]
+    tasks = list(zip(ordered, members, strict=True))
+    found = run_tasks(_diagnosis, study, tasks, n_jobs=study.n_jobs, local=True)
+    return zip((own.name for own, _ in sets), list(found), strict=True)
 
 
 def _sizes(study: Study, rows: np.ndarray) -> np.ndarray | None:
     return None if study.library is None else library_sizes(study.library, rows)
 
 
-def _diagnosis(study: Study, sides: Sequence[_Loaded], members: Members) -> Diagnosis:
+def _diagnosis(study: Study, task: tuple[Sequence[_Loaded], Members]) -> Diagnosis:
+    sides, members = task
     values = [members.of(side.prepared) for side in sides]
     seen, cautions, samples = n_carriers(values), {}, Agreement()
     count = round(seen * sides[0].n_obs / len(sides[0].rows))

@@ -6,13 +6,13 @@ all rows alike. So the rank of the observed row's evidence is still an exact p-v
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import special
 
 from ...stats.pvalues import TIE
-from ..candidate import DCM, Candidate
+from ..candidate import DCM, GROWN, MODULE, Candidate
 from ..scan.growth import N_KINDS, opposite
 
 _LEAST_FOR_SPREAD = 5
@@ -28,19 +28,19 @@ def maxima(candidates: Iterable[Candidate], *, symmetric: bool = False) -> np.nd
     return row
 
 
-def evidence(rows: np.ndarray, table: np.ndarray, dcm_share: float) -> np.ndarray:
+def evidence(rows: np.ndarray, table: np.ndarray, shares: Sequence[float]) -> np.ndarray:
     """The evidence of ``rows`` of maxima, 0 for nothing, where ``table`` has every labelling's.
 
-    The scan's kinds are standardised, and the largest stands for them all. Each search then has its
-    :func:`minus_log_p`, plus the logarithm of its share of the level, relative to the larger share.
+    The grown kinds are standardised, and the largest stands for them all. Each source of sets then
+    has its :func:`minus_log_p`, plus the logarithm of its share of the level over the largest one.
     """
-    if dcm_share == 1:
+    if not shares[GROWN]:
         return np.maximum(rows[:, DCM], 0)
-    mean, spread = _bulk(table[:, 1:])
+    mean, spread = _bulk(table[:, GROWN:])
     of_rows, of_table = (
-        [part[:, DCM], ((part[:, 1:] - mean) / spread).max(axis=1)] for part in (rows, table)
+        [part[:, DCM], part[:, MODULE], ((part[:, GROWN:] - mean) / spread).max(axis=1)]
+        for part in (rows, table)
     )
-    shares = [dcm_share, 1 - dcm_share]
     by_search = [
         minus_log_p(values, column) + np.log(share / max(shares))
         for values, column, share in zip(of_rows, of_table, shares, strict=True)

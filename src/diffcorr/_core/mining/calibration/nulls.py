@@ -18,6 +18,7 @@ from ..correlations import GroupData
 from ..data import PooledData, SampleData, Samples
 from ..kernels import gather
 from ..samples import SampleValues
+from ..scan.modules import Modules
 from ..scan.whitening import whitened_scores
 from ..settings import MiningSettings
 from ..subsample import at_most, loaded, ranks_within, subsample, take_observations
@@ -177,6 +178,7 @@ def null_of(
     by_unit += [by_unit[0].whitened()] if scanned else []
     if len(permutations) > 1:
         by_unit = [form.for_many_labellings(groups[0].matrix.n_jobs) for form in by_unit]
-    ranks = ranks_within(np.sort(design.unit), rng)
-    samples = Samples(filtered.genes, by_unit, SampleModel.of(design), ranks)
+    ranks, model = ranks_within(np.sort(design.unit), rng), SampleModel.of(design)
+    modules = Modules.of(by_unit[0], model, settings) if scanned else None
+    samples = Samples(filtered.genes, by_unit, model, ranks, modules)
     return SampleNull(design, permutations, filtered, samples)

@@ -24,13 +24,13 @@ from ...stats.pvalues import permutation_pval
 from ..candidate import Candidate
 from ..data import Data, searched
 from ..settings import (
-    DCM_SHARE,
-    DCM_SHARE_OF_SAMPLES,
     DOUBT,
     LEAST_EXCEEDANCES,
     LEAST_PERMUTATIONS,
     MOST_PERMUTATIONS,
     SHARED_PERMUTATIONS,
+    SHARES,
+    SHARES_OF_SAMPLES,
     MiningSettings,
 )
 from .evidence import evidence, maxima
@@ -97,8 +97,8 @@ class PermutationTest:
         self.settings, self._n_jobs, null = settings, n_jobs, self._null
         self.n_searched, self._permutations = null.n_searched, null.permutations
         self._schedule = Schedule(settings, len(null.permutations), null.permutations.exhaustive)
-        beside_scan = DCM_SHARE_OF_SAMPLES if isinstance(null, SampleNull) else DCM_SHARE
-        self._dcm_share = {"dcm": 1, "scan": 0, "both": beside_scan}[settings.search]
+        dcm, *scan = SHARES_OF_SAMPLES if isinstance(null, SampleNull) else SHARES
+        self._shares = {"dcm": (1, 0, 0), "scan": (0, *scan), "both": (dcm, *scan)}[settings.search]
         self._repeats = np.zeros(len(null.permutations), bool)
         if not isinstance(null, OneGroupNull):
             same = null.permutations.in_group == null.design.in_group
@@ -143,7 +143,7 @@ class PermutationTest:
         # Random starts must not break the tie of the observed labelling with itself.
         table[1:][self._repeats[: len(table) - 1]] = self._rounds[0]
         rows = np.vstack([*(maxima([candidate]) for candidate in candidates), table])
-        values = evidence(rows, table, self._dcm_share)
+        values = evidence(rows, table, self._shares)
         return values[: len(candidates)], values[len(candidates) :]
 
     def complete(self, count: int) -> int:

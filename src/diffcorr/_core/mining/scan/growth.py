@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..candidate import DCM, Candidate
+from ..candidate import GROWN, MODULE, Candidate
 from ..correlations import Correlations, for_many_sets
 from ..settings import (
     GENES_FOR_ALL_SETS,
@@ -26,7 +26,7 @@ from .kernels import distinct, largest
 from .set_statistics import SetStatistic
 
 _MOST_VIEWS, _KINDS_PER_VIEW = 2, 2 * len(GROWTH)
-N_KINDS = 1 + _MOST_VIEWS * _KINDS_PER_VIEW
+N_KINDS = GROWN + _MOST_VIEWS * _KINDS_PER_VIEW
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,12 @@ class View:
 
 def view_of(kind: int) -> int:
     """The number of the view that a kind of the scan comes from."""
-    return (kind - 1) // _KINDS_PER_VIEW
+    return -1 if kind == MODULE else (kind - GROWN) // _KINDS_PER_VIEW
 
 
 def opposite(kind: int) -> int:
     """The kind of the same size in the other direction, if it has one."""
-    return kind if kind == DCM else 1 + ((kind - 1) ^ 1)
+    return kind if kind < GROWN else GROWN + ((kind - GROWN) ^ 1)
 
 
 def scan(
@@ -72,7 +72,7 @@ def scan(
             grown = grow(guide, sign, promise, groups[::direction], settings)
             for step, (members, signs) in enumerate(grown):
                 scores = direction * view.statistic(members, signs)
-                kind = 1 + number * _KINDS_PER_VIEW + 2 * step + (direction == smaller)
+                kind = GROWN + number * _KINDS_PER_VIEW + 2 * step + (direction == smaller)
                 for best in np.argsort(-scores)[:count]:
                     found = Candidate.untested(members[best], signs[best], direction)
                     yield replace(found, kind=kind, statistic=float(scores[best]))

@@ -52,16 +52,13 @@ def of_mean_correlations(
     return np.log(first / second) * np.sqrt(np.where(first > second, *dofs))
 
 
-def between_samples(
-    data: SampleValues,
-    model: SampleModel,
-    in_group: np.ndarray,
-    members: np.ndarray,
-    signs: np.ndarray,
+def in_each_unit(
+    data: SampleValues, model: SampleModel, members: np.ndarray, signs: np.ndarray
 ) -> np.ndarray:
-    """The random-effects z-score of each unit's ``log V``."""
+    """Each unit's ``log V`` and its variance, from which ``model`` makes a z-score."""
     size = members.shape[1]
     squares = signed_sums(data.values, members, signs) ** 2
     variances = signed_sums(data.variances, members, np.abs(signs))
-    ratios = log_variance_ratios(squares, variances, data.bounds, size, model.dof, model.trusted)
-    return model.z(*ratios, in_group)
+    return np.array(
+        log_variance_ratios(squares, variances, data.bounds, size, model.dof, model.trusted)
+    )
