@@ -16,9 +16,9 @@ def test_the_sweep_holds_every_pair_of_values():
 
 
 @pytest.mark.simulation
-@pytest.mark.parametrize("tool", ["mine", "test_equality"])
-def test_what_once_gave_false_findings_does_not(tool):
-    chosen = [case for case in KNOWN if case.tool == tool]
+@pytest.mark.parametrize("tools", ["mine", "test_equality", "test_pairs test_genes tau_path"])
+def test_what_once_gave_false_findings_does_not(tools):
+    chosen = [case for case in KNOWN if case.tool in tools.split()]
     runs = range(-(-120 // len(chosen)))
     try:
         assert_size({case: [bool(outcome(case, run)) for run in runs] for case in chosen})

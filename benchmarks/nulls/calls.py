@@ -108,12 +108,12 @@ def _first_study(data: str, by: bool) -> AnnData:
 def _tau_path(
     case: Case, adata: AnnData, arguments: dict[str, Any], rng: np.random.Generator
 ) -> np.ndarray:
-    """Two real genes, one of them shuffled; in counts, among libraries of like size."""
+    """Two real genes, one of them shuffled; in counts, as its share of the library."""
     adata = adata[np.sort(rng.permutation(adata.n_obs)[:120])].copy()
     pair = rng.choice(10 if case.data in CELLS else N_GENES, 2, replace=False)
-    rows = np.argsort(adata.obs["size"].to_numpy()) if case.counts else np.arange(adata.n_obs)
-    for alike in np.array_split(rows, 20 if case.counts else 1):
-        adata.X[alike, pair[1]] = adata.X[rng.permutation(alike), pair[1]]
+    sizes = adata.obs["size"].to_numpy() if case.counts else 1
+    shuffled = rng.permutation(adata.X[:, pair[1]] / sizes) * sizes
+    adata.X[:, pair[1]] = rng.poisson(shuffled) if case.counts else shuffled
     adata.obs["size"] = np.maximum(adata.obs["size"], adata.X.sum(axis=1))
     taken = ("counts", "size_key", "covariates", "n_perms", "n_jobs", "rng")
     options = {name: value for name, value in arguments.items() if name in taken}

@@ -9,7 +9,9 @@ import numpy as np
 
 CELLS = ("few cells a donor", "many donors", "many cells a donor", "sparse genes")
 BULK = ("bulk counts", "bulk logs", "bulk pairs")
-MISSING = ("missing at random", "missing by batch", "detection limit")
+MISSING = ("missing at random", "missing by batch", "detection limit", "blurred limit")
+#: The group has half of the depth, or a real module at a third of its level.
+THINNED = ("depth", "expression")
 
 
 class Case(NamedTuple):
@@ -48,7 +50,16 @@ VALUES: dict[str, tuple[object, ...]] = {
         "tau_path",
     ),
     "data": CELLS + BULK,
-    "null": ("nothing", "batch", "age", "level size", "depth", "cell types", *MISSING),
+    "null": (
+        "nothing",
+        "batch",
+        "age",
+        "level size",
+        "cell types",
+        *THINNED,
+        "sample size",
+        *MISSING,
+    ),
     "groups": ("equal", "1 : 3"),
     "samples": ("donors", "pairs", "none"),
     "counts": (True, False),
@@ -73,6 +84,11 @@ KNOWN = [
     Case("test_equality", "many cells a donor", "cell types"),
     Case("mine", "bulk logs", "level size", counts=False, by=True),
     Case("test_equality", "bulk logs", "level size", counts=False, by=True),
+    Case("test_genes", "sparse genes", "cell types", samples="none", correlation="spearman"),
+    Case("test_pairs", "bulk counts", "level size", "1 : 3", by=True, correlation="spearman"),
+    Case("test_equality", "bulk pairs", "age", samples="pairs", counts=False),
+    Case("test_genes", "bulk pairs", "missing by batch", samples="pairs", counts=False),
+    Case("tau_path", "bulk counts", samples="none", covariates="all"),
 ]
 _LOGS = ("bulk logs", "bulk pairs")
 _TRIES = 20_000
@@ -85,7 +101,8 @@ def is_possible(case: Case) -> bool:
         (logs and case.counts)
         or (case.data in BULK and paired != (case.data == "bulk pairs"))
         or (paired and (case.groups != "equal" or case.null == "level size"))
-        or (case.null == "depth" and not case.counts)
+        or (case.null in THINNED and not case.counts)
+        or (case.null == "sample size" and (case.samples == "none" or case.data in BULK))
         or (case.null in MISSING and (case.counts or case.data in CELLS))
         or (case.null == "level size" and not case.by)
         or (case.null == "cell types" and (case.by or case.data in BULK))

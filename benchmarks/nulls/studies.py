@@ -17,7 +17,7 @@ from diffcorr._core.matrix import dense
 from diffcorr._core.planting import gain_in_counts, neighbourhood
 
 from ..common import read_data
-from .cases import CELLS, MISSING, Case
+from .cases import CELLS, MISSING, THINNED, Case
 
 N_GENES, SET_SIZE = 80, 12
 _MOST_CELLS = 1600
@@ -90,8 +90,11 @@ def study(case: Case, rng: np.random.Generator) -> AnnData:
         values[:, :SET_SIZE] = gain_in_counts(
             values[:, :SET_SIZE], batch[unit] == 1, 1.0, rng, sizes=values.sum(axis=1), samples=unit
         )
-    if case.null == "depth":
-        values[group] = rng.binomial(values[group].astype(int), 0.5)
+    if case.null in THINNED:
+        lowered = np.where(whole.var_names.isin(whole.uns["sets"]["set 0"]), 1 / 3, 1)
+        values[group] = rng.binomial(
+            values[group].astype(int), 0.5 if case.null == "depth" else lowered
+        )
     obs["size"] = values.sum(axis=1)
     obs["depth"] = np.log1p(obs["size"]) if obs["size"].min() > 0 else values.mean(axis=1)
     if not case.counts and case.data in (*CELLS, "bulk counts"):
@@ -107,6 +110,8 @@ def study(case: Case, rng: np.random.Generator) -> AnnData:
     if case.null == "cell types":
         is_main = obs["type"] == obs["type"].mode()[0]
         kept = (is_main == group) | (rng.random(len(obs)) < 0.25)
+    if case.null == "sample size":
+        kept = ~group | (rng.random(len(obs)) < 1 / 3)
     obs["type"] = obs["type"].astype("category")
     adata = AnnData(values.astype(np.float32), obs=obs, var=whole.var, uns=whole.uns)
     return adata[kept, : N_GENES + (case.genes == "mask_var")].copy()
@@ -115,7 +120,8 @@ def study(case: Case, rng: np.random.Generator) -> AnnData:
 def _gaps(null: str, values: np.ndarray, group: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The group lacks about 15% of its values, and the others 5%. A batch lies in one group."""
     shares = np.where(group, 0.15, 0.05)[:, None]
-    if null == "detection limit":
+    if "limit" in null:
+        values = values + ("blurred" in null) * rng.normal(0, values.std(axis=0) / 2, values.shape)
         return values < np.where(group[:, None], *np.quantile(values, [0.15, 0.05], axis=0))
     rows = np.arange(len(values))
     if null == "missing by batch":

@@ -137,12 +137,13 @@ def test_nested_sets_get_their_own_statistics(weight, monkeypatch):
     sets = [np.array(genes) for genes in ([4, 1, 7], range(9), [10, 2, 3, 4], [7, 4, 1], [9, 10])]
     thresholds = rng.uniform(0, 1.5, (len(sets), 2))
     found = dict(set_totals(Source.of(data, draws, align=False), sets, thresholds, weight, 2))
-    every = np.abs(list(literal_draws(data, draws)))
+    every = np.array(list(literal_draws(data, draws)))
     for which, genes in enumerate(sets):
         first, second = genes[np.array(np.triu_indices(len(genes), 1))]
-        d = every[:, first, second]
+        d, total = np.abs(every[:, first, second]), every[:, first, second].sum(axis=1)
         exceedances = [((d - u * weight) ** 2 * (d > u)).sum(axis=1) for u in thresholds[which]]
-        expected = [(d**2).sum(axis=1), (d**2).max(axis=1), (d < MEDIAN).sum(axis=1), *exceedances]
+        expected = [(d**2).sum(axis=1), (d**2).max(axis=1), (d < MEDIAN).sum(axis=1), total]
+        expected += exceedances
         np.testing.assert_allclose(found[which], expected, rtol=1e-3, atol=1e-5)
 
 

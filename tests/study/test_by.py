@@ -6,6 +6,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
+from support import make_adata
 
 import diffcorr as dc
 
@@ -78,3 +79,24 @@ def test_a_mixture_that_explains_a_clique_is_warned_of():
     adata.X[:120, :10] += 1.5 * np.random.default_rng(0).normal(size=(120, 1))
     dc.tl.mine(adata, "group", n_perms=19, n_starts=1)
     assert len(dc.get.cliques(adata)) == 1
+
+
+def test_a_small_level_beside_a_large_one_can_be_significant():
+    rng, level = np.random.default_rng(0), np.arange(4400) < 400
+    values, group = rng.normal(size=(4400, 30)), np.arange(4400) % 2 == 0
+    values[level & group, :10] += 2 * rng.normal(size=(200, 1))
+    adata = make_adata(values, group=group, level=level)
+    dc.tl.mine(adata, "group", by="level", n_starts=1, max_cliques=1)
+    (row,) = dc.get.cliques(adata, by=True).itertuples()
+    assert (row.pval_adj <= 0.05, row.caution) == (True, "")
+
+
+def test_the_residual_layer_has_one_scale_whatever_the_order_of_the_levels():
+    rng, level = np.random.default_rng(0), np.arange(200) < 100
+    counts = rng.poisson(np.where(level, 300, 2)[:, None], (200, 20)).astype(np.float32)
+    layers = []
+    for order in ([True, False], [False, True]):
+        adata = make_adata(counts, group=np.arange(200) % 2, level=pd.Categorical(level, order))
+        dc.tl.mine(adata, "group", by="level", counts=True, n_perms=19, max_pval=0.5, min_size=20)
+        layers.append(adata.layers["dc_mine_residual"])
+    np.testing.assert_allclose(*layers, rtol=1e-5)

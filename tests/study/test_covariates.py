@@ -137,3 +137,47 @@ def test_lupus_has_no_clique_of_absent_genes():
     cliques = dc.get.cliques(adata)
     assert (cliques[["corr_group", "corr_reference"]].max(axis=1) > 0.02).all()
     assert dc.get.comparisons(adata)["unit"].item() == "samples"
+
+
+def test_pairs_keep_how_often_the_group_has_the_higher_covariate():
+    """Twelve pairs differ in their batch, and ten of those have it in the first group."""
+    samples, levels = np.tile(np.arange(16), 2), np.repeat([0, 1], 16)
+    batch = np.isin(np.arange(32), [*range(10), 26, 27])[:, None] * 1.0
+    design, _ = stratified(Design.of_samples(samples, levels), {"batch": batch})
+    drawn = design.permutations(2000, np.random.default_rng(0), two_sided=False).in_group
+    assert design.matched
+    assert len(np.unique(drawn, axis=0)) <= design.n_labellings(two_sided=False) == 66 * 2**4
+    assert (drawn[:, design.pairs].sum(axis=2) == 1).all()
+    assert (drawn[:, design.unit] @ batch == 10).all()
+    assert drawn.std(axis=0).min() > 0.3
+
+
+def test_perfect_ranks_of_a_tiny_group_are_no_discovery():
+    values = np.random.default_rng(0).normal(size=(65, 80))
+    adata = make_adata(values, g=np.arange(65) < 5)
+    dc.tl.test_pairs(adata, "g", correlation="spearman")
+    pairs = dc.get.pairs(adata)
+    assert (pairs["corr_group"].abs() > 0.999).sum() > 20
+    assert pairs["pval_adj"].min() > 0.05
+
+
+def test_ranks_of_unrelated_rare_counts_do_not_follow_the_library_size():
+    rng = np.random.default_rng(0)
+    adata = make_adata(rng.poisson(0.1 * rng.lognormal(0, 0.4, (2000, 1)), (2000, 300)))
+    adata.obs["g"] = np.arange(2000) % 2
+    dc.tl.test_equality(adata, adata.var_names[:20], "g", counts=True, correlation="spearman")
+    assert abs(dc.get.equality(adata)["corr_group"][0]) < 0.03
+
+
+def test_a_covariate_of_depth_leaves_the_matching_to_the_thinning():
+    rng, adata = np.random.default_rng(0), cells(np.arange(12) < 6)
+    depth = rng.lognormal(0, 0.3, (360, 1)) * np.where(adata.obs[["g"]], 20, 10)
+    adata.X = rng.poisson(depth, adata.shape).astype(float)
+    adata.obs["total"] = np.log(adata.X.sum(axis=1))
+    assert equality(adata, counts=True, covariates="total")[1]["matched"] == ""
+
+
+def test_pooled_samples_are_matched_in_size_too():
+    adata = cells(np.arange(8) < 4, 90)
+    adata = adata[adata.obs["g"] | (np.arange(720) % 3 == 0)].copy()
+    assert "the samples' sizes" in equality(adata, random_effects=False)[1]["status"]

@@ -186,3 +186,14 @@ def test_missing_counts_of_cells_do_not_correlate_genes_through_depth():
     values[1:500:2, :8] = np.nan
     found = equality(make_adata(values, group=group), counts=True)
     assert abs(found["corr_group"][0]) < 0.02
+
+
+@pytest.mark.filterwarnings("ignore:Caution")
+def test_what_one_cohort_of_proteomes_shows_is_tested_in_the_others():
+    adata = read_data("csf_alzheimer_proteomics")
+    first = (adata.obs["cohort"] == adata.obs["cohort"].mode()[0]).to_numpy()
+    found, other = adata[first].copy(), adata[~first].copy()
+    dc.tl.modules(found, "diagnosis", covariates=["age", "sex"])
+    dc.tl.replicate(found, other, key="dc_modules", covariates=["cohort", "age", "sex"])
+    assert dc.get.comparisons(found)["n_genes"][0] >= 1000
+    assert dc.get.replication(found, key="dc_modules")["pval"].notna().mean() > 0.8

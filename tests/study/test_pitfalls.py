@@ -115,7 +115,7 @@ def test_few_large_samples_against_many_small_ones_warn_if_pooled():
         donor = np.repeat(np.arange(24), sizes)
         values = np.random.default_rng(0).normal(size=(len(donor), 5))
         adata = make_adata(values, donor=donor, few=donor < 4, half=donor % 2)
-        dc.tl.test_equality(adata, adata.var_names, groupby, sample_key="donor", **options)
+        dc.tl.mine(adata, groupby, sample_key="donor", **options)
         return dc.get.comparisons(adata)["unit"].item()
 
     large, small = [60] * 4 + [20] * 20, [12] * 4 + [3] * 20

@@ -13,6 +13,15 @@ _ONE, _HALF = np.float32(1), np.float32(0.5)
 _SQRT_HALF_BITS = 0x3F3504F3
 
 
+def most_correlation(n_obs: float) -> np.float32:
+    """Where a permutation test clips the correlations, if a group has so few observations.
+
+    Their ranks can agree exactly, which those of a permuted group, being mixed, never do. The bound
+    is what such ranks would have if each stood for its interval.
+    """
+    return min(np.float32(1 - 1 / float(n_obs) ** 2), MAX_CORRELATION)
+
+
 @kernel
 def log32(x: np.float32) -> np.float32:
     """The logarithm of a positive, normal float32, to a relative error of 3e-7.
@@ -31,10 +40,10 @@ def log32(x: np.float32) -> np.float32:
 
 
 @kernel
-def clip(r: np.float32) -> np.float32:
-    """A correlation, kept within :data:`MAX_CORRELATION`."""
-    r = r if r < MAX_CORRELATION else MAX_CORRELATION
-    return r if r > -MAX_CORRELATION else -MAX_CORRELATION
+def clip(r: np.float32, most: np.float32 = MAX_CORRELATION) -> np.float32:
+    """A correlation, kept within ``±most``."""
+    r = r if r < most else most
+    return r if r > -most else -most
 
 
 @kernel

@@ -179,15 +179,15 @@ class Matrix:
         held = dask.delayed(Sealed(job), traverse=False)
         starts = np.cumsum((0, *source.chunks[0]))
         cuts = np.searchsorted(self.rows, starts)
-        return [
-            dask.delayed(call_as_task)(
-                _run_part, held, chunk, self.rows[low:high] - start, int(low)
-            )
-            for chunk, start, low, high in zip(
-                source.to_delayed().ravel(), starts, cuts, cuts[1:], strict=False
-            )
-            if high > low
-        ]
+        chunks = zip(source.to_delayed().ravel(), starts, cuts, cuts[1:], strict=False)
+        task = dask.delayed(call_as_task)
+        # Of passes that share the chunks, Dask would finish one, and hold them all for the next.
+        with dask.annotate(priority=1):
+            return [
+                task(_run_part, held, chunk, self.rows[low:high] - start, int(low))
+                for chunk, start, low, high in chunks
+                if high > low
+            ]
 
 
 @dataclass(frozen=True)

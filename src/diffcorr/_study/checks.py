@@ -25,6 +25,7 @@ from .expression import Expression
 from .fingerprint import fingerprint
 from .gaps import Gaps
 from .selection import Selection
+from .traits import is_numeric, numbers_of
 
 # A library is nearly empty under this share of its group's median, if that has so many counts.
 _NEARLY_EMPTY, _LEAST_COUNTS = 0.02, 50
@@ -34,6 +35,8 @@ _LEAST_DETECTED, _FEW_GENES = 20, 7
 # Where most genes are detected, so low a share of the usual number and mean is a failed library,
 # if the number is also so many median absolute deviations low.
 _MOSTLY, _FAINT, _DEVIATIONS = 0.6, 0.7, 8
+# A covariate with this rank correlation to the library size stands for it.
+_SAME = 0.9
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class Checked:
     #: With ``counts``, all that goes into a library's size.
     library: Library | None
     bulk: bool
+    #: With ``counts``, the covariates that only tell the library size, which thinning matches.
+    of_depth: list[str]
     gaps: Gaps
     cautions: list[str]
 
@@ -119,13 +124,24 @@ def checked(
             "were not measured, as after an outer concatenation, set them to NaN."
         )
     absent &= selection.max_missing > 0
-    where = sparse.csr_array(absent), samples, adata.obs_names, sample_names
+    where = sparse.csr_array(absent), samples, adata.obs_names, data.all_genes, sample_names
     gaps = Gaps(survey.incomplete | absent.any(axis=0), *where, selection.max_missing)
     cautions += coded_covariates(adata, selection.covariates, rows)
     probes = selection.fingerprint or fingerprint(names, survey.totals, matrix.shape[1])
     selection = replace(selection, fingerprint=probes)
     bulk = selection.counts and is_bulk(survey.totals.sum(), survey.n_detected.sum())
-    return Checked(selection, rows[kept], left_out, library, bulk, gaps, cautions)
+    of_depth = _depth_covariates(adata, selection, rows, sizes) if selection.counts else []
+    return Checked(selection, rows[kept], left_out, library, bulk, of_depth, gaps, cautions)
+
+
+def _depth_covariates(
+    adata: AnnData, selection: Selection, rows: np.ndarray, sizes: np.ndarray
+) -> list[str]:
+    """Cells that are alike in these, from groups that differ in depth, are not alike otherwise."""
+    names = [name for name in selection.covariates if is_numeric(adata, name)]
+    values = pd.DataFrame({name: numbers_of(adata, name)[rows] for name in names})
+    varying = values.loc[:, values.nunique() > 2].rank()
+    return [name for name in varying if abs(varying[name].corr(pd.Series(sizes).rank())) > _SAME]
 
 
 def _medians(values: np.ndarray, levels: np.ndarray) -> np.ndarray:

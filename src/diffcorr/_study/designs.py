@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.preparation import MIN_OBS
-from .._core.stats.design import Design
+from .._core.stats.design import Design, are_large
 from .._core.stats.size_matching import first_of_each, matched_sizes
 from .._core.stats.strata import confounders, is_of_units, one_mix, overlap_weights, stratified
 from .._messages import some
@@ -83,9 +83,9 @@ def with_one_mix(
 
 def with_matched_sizes(comparison: Comparison, design: Design, obs_names: pd.Index) -> Comparison:
     """The comparison with its samples cut to matching sizes; itself where there is no need."""
-    if not design.random_effects or design.n_levels > 2:
-        return comparison
     sizes = np.bincount(design.unit)
+    if not are_large(sizes) or design.n_levels > 2:
+        return comparison
     counts = matched_sizes(sizes, design.in_group)
     return comparison.take(
         first_of_each(design.unit, counts, name_keys(obs_names[comparison.rows]))

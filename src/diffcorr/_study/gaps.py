@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._core.matrix import Matrix
-from .._core.missing import censored_share, gaps_differ, hidden, matched_gaps, missing_shares
+from .._core.missing import Matching, gaps_differ, hidden, missing_shares
 from .annotations import name_keys
 
 _MOST_VALUES = 2**27
@@ -26,9 +26,10 @@ class Gaps:
     incomplete: np.ndarray
     #: Samples × genes: zeros that stand for no measurement.
     absent: sparse.csr_array
-    #: Each observation's sample and name, and the names of the samples.
+    #: Each observation's sample, and the names of all.
     samples: np.ndarray
     obs_names: pd.Index
+    gene_names: pd.Index
     sample_names: pd.Index | None
     max_missing: float
 
@@ -66,30 +67,36 @@ class Gaps:
                 f"{_MOST_VALUES:,} values; these have {n_values:,}. Leave them out with "
                 "`max_missing=0`, or use `mask_var` or `mask_obs`."
             )
-        if len(sides) < 2 or n_values == 0 or (censored := self._censored(sides)) is None:
+        if len(sides) < 2 or n_values == 0 or (sharpness := self._sharpness(sides)) is None:
             return chosen, enough, False
         orders = [np.lexsort(self._keys(side.rows)) for side in sides]
-        values = [s.take(genes=kept).load()[order] for s, order in zip(chosen, orders, strict=True)]
-        for number, gaps in enumerate(matched_gaps(values, censored)):
+        for number, gaps in enumerate(self._matching(sides, genes[kept]).hidden(sharpness)):
             rows, columns = np.nonzero(gaps)
             entries = np.ones(len(rows), bool), (rows, kept[columns])
             table = sparse.csr_array(entries, chosen[number].shape)
             chosen[number] = hidden(chosen[number], table, orders[number].argsort())
         return chosen, enough, True
 
-    def _censored(self, sides: Sequence[Matrix]) -> float | None:
-        """The :func:`.censored_share`; ``None`` where the sides need no matching."""
+    def _sharpness(self, sides: Sequence[Matrix]) -> float | None:
+        """That of the :class:`.Matching`; ``None`` where the sides need none."""
         seen = [side.spaced(_GLIMPSE) for side in sides]
         most = np.max([self.shares(side) for side in seen], axis=0)
-        genes = np.flatnonzero((most > 0) & self.allows(most))
-        if len(genes) == 0:
+        lacking = np.flatnonzero((most > 0) & self.allows(most))
+        if len(lacking) == 0:
             return None
-        genes = genes[:: -(-len(genes) // _GLIMPSE)]
-        values = [self.marked(side.take(genes=genes)).load() for side in seen]
+        lacking, whole = (
+            own[:: -(-len(own) // _GLIMPSE) or 1] for own in (lacking, np.flatnonzero(most == 0))
+        )
+        values = [self.marked(side.take(genes=lacking)).load() for side in seen]
         if not gaps_differ(values, [self._keys(side.rows)[1] for side in seen]):
             return None
-        finite = ~np.isinf(np.vstack(values)).any(axis=0)
-        return 0.0 if self.absent.nnz else censored_share([own[:, finite] for own in values])
+        return self._matching(seen, np.union1d(lacking, whole)).sharpness()
+
+    def _matching(self, sides: Sequence[Matrix], genes: np.ndarray) -> Matching:
+        values = [self.marked(side.take(genes=genes)).load() for side in sides]
+        orders = [np.lexsort(self._keys(side.rows)) for side in sides]
+        ordered = [own[order] for own, order in zip(values, orders, strict=True)]
+        return Matching(ordered, name_keys(self.gene_names[genes]))
 
     def _keys(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Random numbers of the observations and of their samples, whatever the data's order."""

@@ -26,11 +26,13 @@ def nuisances(
     samples: np.ndarray | None,
     covariates: Sequence[str],
     curves: np.ndarray | None = None,
+    *,
+    scale_batches: bool = True,
 ) -> list[Nuisance]:
     """One for each side. ``levels``, ``samples`` and ``curves`` cover all of ``adata``."""
     rows = [rows for _, rows in comparison.sides]
     by_sample = [] if samples is None else [samples]
-    by_batch = _batches(adata, covariates)
+    by_batch = _batches(adata, covariates) if scale_batches else []
     for labels in (by_sample + by_batch, by_sample, by_batch, []):
         blocks = [_cells(own, levels, labels, MIN_OBS) for own in rows]
         if all(_mostly_large(own, levels, labels) for own in rows):

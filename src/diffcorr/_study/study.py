@@ -173,9 +173,10 @@ class Study:
         """The design of a comparison of two groups or more."""
         if comparison not in self._layouts:
             rows, selection = comparison.rows, self.selection
+            names = [name for name in selection.covariates if name not in self.checks.of_depth]
             self._layouts[comparison] = Layout.of(
-                Design.of(*self.nuisances(comparison), samples=self.samples_of(rows)),
-                {name: covariate_matrix(self.adata, [name], rows) for name in selection.covariates},
+                Design.of(*self._nuisances(comparison), samples=self.samples_of(rows)),
+                {name: covariate_matrix(self.adata, [name], rows) for name in names},
                 random_effects=selection.random_effects,
             )
         return self._layouts[comparison]
@@ -201,7 +202,12 @@ class Study:
             return counts
         if comparison not in self._normalised:
             self._normalised.clear()
-            self._normalised[comparison] = normalised(counts, self.thinnings(comparison), removed)
+            self._normalised[comparison] = normalised(
+                counts,
+                self.thinnings(comparison),
+                removed,
+                to_rank=self.selection.correlation == "spearman",
+            )
         return [
             replace(matrix, transform=transform)
             for matrix, transform in zip(counts, self._normalised[comparison], strict=True)
@@ -222,8 +228,13 @@ class Study:
 
     def nuisances(self, comparison: Comparison) -> list[Nuisance]:
         """What preparation removes from each side."""
-        covariates = self.selection.covariates
-        return nuisances(self.adata, comparison, self.levels, self.samples, covariates, self.curves)
+        adjusted = self.selection.covariates and comparison.sides[1:]
+        tied = adjusted and self.layout(comparison).design.has_tied_pairs
+        return self._nuisances(comparison, scale_batches=not tied)
+
+    def _nuisances(self, comparison: Comparison, *, scale_batches: bool = True) -> list[Nuisance]:
+        given = self.levels, self.samples, self.selection.covariates, self.curves
+        return nuisances(self.adata, comparison, *given, scale_batches=scale_batches)
 
     def mean_expression(self, rows: np.ndarray, gene_sets: Sequence[np.ndarray]) -> list[float]:
         """Each set's mean over ``rows``, on the input's own scale."""

@@ -150,18 +150,17 @@ def _dots(ax: Axes | None, result: Result, table: pd.DataFrame, names: dict[str,
     def area(minus_log_p: np.ndarray) -> np.ndarray:
         return 8 + 170 * minus_log_p / most
 
-    edges: dict[str, Any] = {
-        "edgecolors": np.where(holds, INK, NEUTRAL),
-        "linewidths": np.where(holds, 1.4, 0.4),
-    }
+    edges: dict[str, Any] = {"edgecolors": NEUTRAL, "linewidths": 0.4}
     dots = ax.scatter(x, y, area(strength), table["difference"], cmap=DIFFERENCE, **edges)
+    rings = (area(strength[holds]) ** 0.5 + 3.5) ** 2
+    ax.scatter(x[holds], y[holds], rings, "none", edgecolors=INK, linewidths=1.1)
     dots.set_clim(-reach, reach)
     powers = np.unique(np.linspace(1, most, 3).round())
     handles: list[Artist] = [
         dot(f"p = {pval_number(10**-power)}", FAINT, markersize=size**0.5, mec=NEUTRAL, mew=0.4)
         for power, size in zip(powers, area(powers), strict=True)
     ]
-    handles.append(dot(f"FDR ≤ {FDR}", filled=False, markersize=8, mew=1.4))
+    handles.append(dot(f"FDR ≤ {FDR}", filled=False, markersize=10, mew=1.1))
     if (flagged := (holds & (table["caution"] != "")).to_numpy()).any():
         cross: dict[str, Any] = {"marker": "x", "linewidths": 0.9, "label": "rests on one sample"}
         handles.append(ax.scatter(x[flagged] + 0.36, y[flagged] - 0.28, 10, INK, **cross))

@@ -86,7 +86,7 @@ def tau_path(
         `pval_adj` needs. A number fixes it for every pair.
     alpha
         A direction gets a subset if its p-value is at most `alpha / 2`. In a screen, also the false
-        discovery rate that the draws must be able to reach.
+        discovery rate that the permutations must be able to reach.
     top_k
         Score and test only the first `top_k` positions, to look for subsets up to that size.
     {matrix}
@@ -243,11 +243,12 @@ def _report(table: pd.DataFrame, n_perms: int | None, alpha: float, counts: bool
     floor = 1 / (1 + best["n_perms"])
     if floor > alpha / 2 and (n_perms is not None or len(table) == 1):
         warn(
-            f"With {best['n_perms']:,} draws the smallest possible p-value is {floor:.3g}, so no "
-            f"direction can reach alpha / 2 = {alpha / 2:g}. Raise `n_perms`."
+            f"With {best['n_perms']:,} permutations the smallest possible p-value is {floor:.3g}, "
+            f"so no direction can reach alpha / 2 = {alpha / 2:g}. Raise `n_perms`."
         )
     elif n_perms is not None and best["pval"] == floor and best["pval_adj"] > alpha:
         warn(
-            f"With {n_perms:,} draws the smallest possible p-value is {floor:.3g}, too large for a "
-            f"discovery among {len(table):,} pairs. `n_perms=None` draws as many as are needed."
+            f"With {n_perms:,} permutations the smallest possible p-value is {floor:.3g}, too "
+            f"large for a discovery among {len(table):,} pairs. `n_perms=None` makes as many as "
+            "are needed."
         )

@@ -103,17 +103,17 @@ def test_equality(
     statistics
         Any of `"squares"`, the mean of :math:`d^2`, for changes in many pairs; `"max"`, the largest
         :math:`|d|`, for changes in few; `"exceedance"`, the sum of :math:`(|d| - uw)^2` over
-        :math:`|d| > u`; `"mean"`, the studentised difference in the mean correlation; and
+        :math:`|d| > u`; `"mean"`, the standardised difference in the mean correlation; and
         `"higher_criticism"`, the largest standardised exceedance over a grid of :math:`u`, whose
         p-value is always counted. `statistics=('squares', 'max', 'exceedance')` is the paper's.
     null
-        `"fitted"` reads p-values off a Pearson type III distribution fitted to the draws, so they
-        can be far below `1 / n_perms`. The others are the paper's, and less safe. `"permutation"`
-        counts the draws and `"dependent"` fits a normal or Gumbel distribution; both are somewhat
-        liberal in small groups with outliers. `"independent"` makes no draws, and is far too
-        liberal on correlated genes.
+        `"fitted"` reads p-values off a Pearson type III distribution fitted to the permutations, so
+        they can be far below `1 / n_perms`. The others are the paper's, and less safe.
+        `"permutation"` counts the permutations and `"dependent"` fits a normal or Gumbel
+        distribution; both are somewhat liberal in small groups with outliers. `"independent"` makes
+        no permutations, and is far too liberal on correlated genes.
     n_perms
-        The number of draws, up to 100,000. A design with no more labellings than that is
+        The number of permutations, up to 100,000. A design with no more labellings than that is
         enumerated, and its p-values are counted.
     threshold
         The threshold :math:`u` of `"exceedance"`; `"auto"` chooses one for each set.
@@ -239,7 +239,7 @@ def _settings(statistics: Any, null: str, threshold: Any, weight: int) -> Equali
     check_option("null", null, NULLS)
     check_option("weight", weight, (0, 1))
     if null == "independent" and "higher_criticism" in chosen:
-        raise ValueError('"higher_criticism" needs draws, and `null="independent"` makes none.')
+        raise ValueError('"higher_criticism" needs permutations, which `null="independent"` lacks.')
     automatic = isinstance(threshold, str) and threshold == "auto"
     if not automatic and not (isinstance(threshold, Real) and 0 <= float(threshold) < np.inf):
         raise ValueError(f'`threshold` must be "auto" or a number from 0, not {threshold!r}.')

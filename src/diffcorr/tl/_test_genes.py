@@ -81,7 +81,7 @@ def test_genes(
         The genes to test, each against all genes of `mask_var`; by default, all of those. Time
         grows with the product of the two numbers.
     n_perms
-        The number of draws, up to 100,000. No adjusted p-value is below `1 / (n_perms + 1)`.
+        The number of permutations, up to 100,000. No adjusted p-value is below `1 / (n_perms + 1)`.
     {rng}
     {run}
 
@@ -110,8 +110,8 @@ def test_genes(
     chosen = chosen_genes(study.expression, genes)
     if chosen.sum() * n_perms > _MAX_GENES_TIMES_PERMS:
         raise ValueError(
-            f"{counted(int(chosen.sum()), 'gene')} × {n_perms:,} draws are past the limit of "
-            f"{_MAX_GENES_TIMES_PERMS:,}. Use fewer `genes`, or a smaller `n_perms`."
+            f"{counted(int(chosen.sum()), 'gene')} × {n_perms:,} permutations are past the limit "
+            f"of {_MAX_GENES_TIMES_PERMS:,}. Use fewer `genes`, or a smaller `n_perms`."
         )
 
     visits = walk(

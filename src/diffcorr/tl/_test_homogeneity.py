@@ -9,6 +9,7 @@ from anndata import AnnData
 from scipy.stats import false_discovery_control
 
 from .._arguments import Seed, check_integer, generator
+from .._core.comparison import TwoGroups
 from .._core.equality.draws import resampled
 from .._core.equality.sets import EqualitySettings, compare_sets
 from .._core.homogeneity.sets import MAX_LEVELS, compare_levels
@@ -189,7 +190,9 @@ def _test_sets(
     design, by_sample = level_design(study, gradient, max(map(len, listed)))
     squares = None
     if design.n_levels == 2 and not design.random_effects:
-        data = study.prepare(gradient.pairs[0], genes).filtered()
+        # Not filtered again: the sets are positions among these genes.
+        pair = study.prepare(gradient.pairs[0], genes)
+        data = TwoGroups(pair.groups[0], pair.groups[1], pair.compared)
         settings = EqualitySettings(["squares"], "fitted", 0.0, 0)
         squares = compare_sets(data, listed, resampled(data, n_perms, rng), settings, study.n_jobs)
     results, permutations = compare_levels(

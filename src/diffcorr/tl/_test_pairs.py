@@ -96,8 +96,8 @@ def test_pairs(
         `"permutation"`, or `"fisher"` for the normal tail of :math:`z`, which is much faster and
         holds only for independent observations that are close to normal.
     n_perms
-        The number of draws, up to 100,000. No adjusted p-value is below `1 / (n_perms + 1)`. The
-        default falls from 9,999 for up to 20,000 pairs to 199 for a million or more.
+        The number of permutations, up to 100,000. No adjusted p-value is below `1 / (n_perms + 1)`.
+        The default falls from 9,999 for up to 20,000 pairs to 199 for a million or more.
     {rng}
     {run}
 

@@ -116,7 +116,9 @@ def effects(data: UnitStatistics, design: Design, terms: Terms) -> Effects:
         errors = at_points * (residuals / np.sqrt(left))[:, None]
         pooled = mean_square * (modelled @ terms.signs @ terms.signs)
         covariance, dof = _sandwich(errors, design.sample, terms.signs, pooled)
-        dof = np.minimum(dof, fit.dof)
+        # The variance has no more degrees of freedom than there are units that decide the effect.
+        parts = (terms.signs @ at_points) ** 2 / left
+        dof = np.min([dof, fit.dof, parts.sum(axis=1) ** 2 / np.vecdot(parts, parts)], axis=0)
 
     fitted, contrast = np.vecdot(at_points, values[:, None]), terms.signs @ at_points
     effect, variance = fitted @ terms.signs, covariance @ terms.signs @ terms.signs

@@ -34,11 +34,12 @@ class Normalised:
     steadied: np.ndarray
     #: Blocks × genes: in how many observations a count is left.
     detected: np.ndarray
-    bulk: bool
+    #: Whether they become log-CPM, and not Pearson residuals.
+    logged: bool
 
     def __call__(self, tile: Any, positions: slice) -> np.ndarray:
         values, sizes = self.thinning(tile, positions), self.sizes[positions]
-        if self.bulk:
+        if self.logged:
             return np.log1p(values * (BULK_TOTAL / np.maximum(sizes, 1e-9))[:, None])
         pearson_residuals(values, sizes, self.strata[positions], self.rates, self.steadied)
         return values
@@ -51,18 +52,25 @@ class Normalised:
             np.ascontiguousarray(self.rates[:, genes]),
             np.ascontiguousarray(self.steadied[:, genes]),
             self.detected[:, genes],
-            self.bulk,
+            self.logged,
         )
 
 
 def normalised(
-    matrices: Sequence[Matrix], thinnings: Sequence[Thinning], nuisances: Sequence[Nuisance]
+    matrices: Sequence[Matrix],
+    thinnings: Sequence[Thinning],
+    nuisances: Sequence[Nuisance],
+    *,
+    to_rank: bool = False,
 ) -> list[Normalised]:
-    """For each side, from one pass over its counts of all genes."""
+    """For each side, from one pass over its counts of all genes.
+
+    Residuals are not ranked: those of all undetected genes would follow the library size.
+    """
     sides = list(map(_side, matrices, thinnings, nuisances))
     total = sum((side.sizes - side.thinning.outside).sum() for side in sides)
     bulk = is_bulk(total, sum(side.detected.sum() for side in sides))
-    return [replace(side, bulk=bulk) for side in sides]
+    return [replace(side, logged=bulk or to_rank) for side in sides]
 
 
 def is_bulk(total: float, n_detected: float) -> bool:
@@ -81,7 +89,7 @@ def _side(matrix: Matrix, thinning: Thinning, nuisance: Nuisance) -> Normalised:
     prior = _PRIOR_CELLS / len(sizes)
     steadied = (sums + prior * sums.sum(axis=0)) / (totals + prior * totals.sum(axis=0))
     return Normalised(
-        thinning, sizes, strata, sums / totals, steadied, detected.toarray(), bulk=False
+        thinning, sizes, strata, sums / totals, steadied, detected.toarray(), logged=False
     )
 
 

@@ -47,7 +47,7 @@ class Alignment:
     @classmethod
     def of(cls, data: TwoGroups) -> Alignment:
         counts = data.group.n_obs, data.reference.n_obs
-        if min(counts) > _MAX_OBS_OF_SMALLER:
+        if min(counts) > _MAX_OBS_OF_SMALLER or data.design.has_tied_pairs:
             return cls.none(data)
         is_sparse = 2 * (data.group.n_detected + data.reference.n_detected) < sum(counts)
         (centre, spread, error), (target_centre, target_spread, target_error) = (

@@ -85,17 +85,19 @@ def unpaired_squares(
     first: np.ndarray,
     second: np.ndarray,
     precision: np.ndarray,
+    most: float32,
+    signed: bool,
     out: np.ndarray,
 ) -> None:
-    """``out[pair, draw] = d²``. ``rows`` and ``columns`` are :func:`gene_tables`."""
+    """``out[pair, draw] = d²``, or if ``signed`` ``d |d|``. ``rows`` and ``columns`` are tables."""
     for pair in range(len(out)):
         i, j, e, squares = rows[first[pair]], columns[second[pair]], moved[pair], out[pair]
         xx, yy = observed[pair, 0], observed[pair, 1]
         for b in range(len(squares)):
-            r = clip((xx + e[b]) * i[0, b] * j[0, b] - i[1, b] * j[1, b])
-            s = clip((yy - e[b]) * i[2, b] * j[2, b] - i[3, b] * j[3, b])
+            r = clip((xx + e[b]) * i[0, b] * j[0, b] - i[1, b] * j[1, b], most)
+            s = clip((yy - e[b]) * i[2, b] * j[2, b] - i[3, b] * j[3, b], most)
             difference = atanh_difference(r, s)
-            squares[b] = precision[b] * difference * difference
+            squares[b] = precision[b] * difference * (abs(difference) if signed else difference)
 
 
 @kernel
@@ -107,6 +109,8 @@ def paired_squares(
     first: np.ndarray,
     second: np.ndarray,
     precision: np.ndarray,
+    most: float32,
+    signed: bool,
     out: np.ndarray,
 ) -> None:
     """As :func:`unpaired_squares`, with two rows of ``moved`` for each pair."""
@@ -115,10 +119,12 @@ def paired_squares(
         e, f = moved[2 * pair], moved[2 * pair + 1]
         xx, yy, xy, yx = observed[pair, 0], observed[pair, 1], observed[pair, 2], observed[pair, 3]
         for b in range(len(squares)):
-            r = clip((xx + e[b]) * i[0, b] * j[0, b] - i[1, b] * j[1, b])
-            s = clip((yy - e[b]) * i[2, b] * j[2, b] - i[3, b] * j[3, b])
+            r = clip((xx + e[b]) * i[0, b] * j[0, b] - i[1, b] * j[1, b], most)
+            s = clip((yy - e[b]) * i[2, b] * j[2, b] - i[3, b] * j[3, b], most)
             cij = (xy + f[b]) * i[0, b] * j[2, b] - i[1, b] * j[3, b]
             cji = (yx - f[b]) * i[2, b] * j[0, b] - i[3, b] * j[1, b]
             difference = atanh_difference(r, s)
             gain = _pairing_gain(_HALF * (r + s), i[4, b], j[4, b], cij, cji)
-            squares[b] = precision[b] * difference * difference * gain
+            squares[b] = (
+                precision[b] * difference * (abs(difference) if signed else difference) * gain
+            )

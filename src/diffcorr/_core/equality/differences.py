@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..math_kernels import most_correlation
 from .difference_kernels import (
     allow_for_pairing,
     gene_tables,
@@ -36,10 +37,12 @@ def observed_differences(products: Products) -> np.ndarray:
     return result
 
 
-def squared_differences(products: Products) -> Iterator[tuple[slice, np.ndarray]]:
+def squared_differences(
+    products: Products, *, signed: bool = False
+) -> Iterator[tuple[slice, np.ndarray]]:
     """Yield a few of the tile's pairs at a time, and their ``d²``, pairs × draws.
 
-    The array is reused for the next pairs.
+    The array is reused for the next pairs. If ``signed``, each value has the sign of its ``d``.
     """
     tile, draws = products.tile, products.draws
     rows = _tables(products, tile.rows)
@@ -52,14 +55,14 @@ def squared_differences(products: Products) -> Iterator[tuple[slice, np.ndarray]
     moved = np.empty((n_kinds * step, len(draws)), np.float32)
     squares = np.empty((step, len(draws)), np.float32)
     compute = paired_squares if draws.matched else unpaired_squares
+    most = most_correlation(draws.counts[:, 0].min())
     for start in range(0, len(tile), step):
         pairs = slice(start, min(start + step, len(tile)))
         part = by_unit[n_kinds * start : n_kinds * pairs.stop]
         np.matmul(part, draws.moves, out=moved[: len(part)])
         out = squares[: pairs.stop - start]
-        compute(
-            observed[pairs], moved, rows, columns, first[pairs], second[pairs], draws.precision, out
-        )
+        genes = first[pairs], second[pairs]
+        compute(observed[pairs], moved, rows, columns, *genes, draws.precision, most, signed, out)
         yield pairs, out
 
 

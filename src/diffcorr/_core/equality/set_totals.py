@@ -81,8 +81,8 @@ def _tile_totals(products: Products, family: _Family) -> np.ndarray:
         for genes in (tile.rows, tile.columns)
     )
     first, second = tile.positions
-    totals = np.zeros((n_sets, 3 + n_thresholds, len(products.draws)))
-    for pairs, squares in squared_differences(products):
+    totals = np.zeros((n_sets, 4 + n_thresholds, len(products.draws)))
+    for pairs, squares in squared_differences(products, signed=True):
         add_set_statistics(
             squares,
             first[pairs],

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..cliques.members import Members
+from ..coherence.model import permuted
+from ..coherence.units import UnitStatistics
 from ..comparison import TwoGroups
 from . import nulls
 from .differences import observed_differences
 from .draws import Draws, observed_only
-from .mean import mean_differences
 from .products import Products, Source
 from .set_totals import set_totals
 from .threshold import MEDIAN, Z_ALPHA, PowerBound
@@ -78,16 +80,26 @@ def compare_sets(
     thresholds = np.array([_thresholds(own, bound, settings) for own in descriptions])
     # The other nulls are the paper's, and exchange the observations as the paper does.
     source = Source.of(data, draws, align=settings.null == "fitted")
-    means = np.zeros((len(sets), len(draws)))
-    if "mean" in settings.statistics:
-        means = mean_differences(data, sets, draws)
+    means = _mean_between_samples(data, sets, draws) if "mean" in settings.statistics else {}
     results = {
         which: _result(
-            descriptions[which], thresholds[which], totals, means[which], draws, bound, settings
+            descriptions[which], thresholds[which], totals, means.get(which), draws, bound, settings
         )
         for which, totals in set_totals(source, sets, thresholds, settings.weight, n_jobs)
     }
     return [results[which] for which in range(len(sets))]
+
+
+def _mean_between_samples(
+    data: TwoGroups, sets: Sequence[np.ndarray], draws: Draws
+) -> dict[int, np.ndarray]:
+    """Where samples are the unit, each set's random-effects z-score of coherence in each draw."""
+    if not draws.design.random_effects:
+        return {}
+    members = [Members(genes, np.ones(len(genes))) for genes in sets]
+    units = UnitStatistics.of([data.group, data.reference], draws.design, members)
+    labellings = np.vstack([draws.design.in_group, draws.permutations.in_group])
+    return dict(enumerate(permuted(units, draws.design, labellings).T))
 
 
 def are_independent(data: TwoGroups, results: Sequence[SetResult]) -> bool:
@@ -162,21 +174,21 @@ def _at_own_thresholds(
     # At threshold 0 the exceedances are the squares.
     nearest = np.abs(np.append(thresholds[:2], 0)[:, None] - wanted).argmin(axis=0)
     nearest[0] = 0
-    return np.choose(nearest, _standardised(totals[[3, 4, 0]]))
+    return np.choose(nearest, _standardised(totals[[4, 5, 0]]))
 
 
 def _result(
     description: Description,
     thresholds: np.ndarray,
     totals: np.ndarray,
-    means: np.ndarray,
+    of_samples: np.ndarray | None,
     draws: Draws,
     bound: PowerBound,
     settings: EqualitySettings,
 ) -> SetResult:
     n_pairs, threshold = description.n_pairs, float(thresholds[0])
-    by_name = {"squares": totals[0] / n_pairs, "max": np.sqrt(totals[1]), "exceedance": totals[3]}
-    by_name["mean"] = means
+    by_name = {"squares": totals[0] / n_pairs, "max": np.sqrt(totals[1]), "exceedance": totals[4]}
+    by_name["mean"] = means = totals[3] / np.sqrt(n_pairs) if of_samples is None else of_samples
     if "higher_criticism" in settings.statistics:
         by_name["higher_criticism"] = _standardised(totals[-_CRITICISM_THRESHOLDS:]).max(axis=0)
     observed = [float(by_name[name][0]) for name in settings.statistics]

@@ -23,9 +23,9 @@ def add_set_statistics(
     weight: int,
     totals: np.ndarray,
 ) -> None:
-    """Add to each set's ``Σ d²``, ``max d²``, count below the median, and sums of exceedances.
+    """Add to each set's ``Σ d²``, ``max d²``, count below the median, ``Σ d`` and exceedances.
 
-    ``in_rows`` and ``in_columns`` say which of the tile's genes each set holds.
+    ``squares`` are signed. ``in_rows`` and ``in_columns`` say which genes each set holds.
     """
     parts = np.zeros(totals.shape[1:], float32)
     for which in range(len(totals)):
@@ -43,21 +43,22 @@ def add_set_statistics(
 
 @kernel
 def _add_pair(squares: np.ndarray, thresholds: np.ndarray, weight: int, parts: np.ndarray) -> None:
-    total, largest, below = parts[0], parts[1], parts[2]
+    total, largest, below, signed = parts[0], parts[1], parts[2], parts[3]
     for b in range(len(squares)):
-        value, top = squares[b], largest[b]
+        value, top = abs(squares[b]), largest[b]
+        signed[b] += np.copysign(np.sqrt(value), squares[b])
         total[b] += value
         largest[b] = value if value > top else top
         below[b] += _ONE if value < _MEDIAN_SQUARE else _ZERO
     for k in range(len(thresholds)):
-        u, exceedance = thresholds[k], parts[3 + k]
+        u, exceedance = thresholds[k], parts[4 + k]
         if weight:
             for b in range(len(squares)):
-                excess = np.sqrt(squares[b]) - u
+                excess = np.sqrt(abs(squares[b])) - u
                 exceedance[b] += excess * excess if excess > _ZERO else _ZERO
         else:
             for b in range(len(squares)):
-                value = squares[b]
+                value = abs(squares[b])
                 exceedance[b] += value if value > u * u else _ZERO
 
 

@@ -18,6 +18,7 @@ def add_level_statistics(
     second: np.ndarray,
     weights: np.ndarray,
     slopes: np.ndarray,
+    most: float32,
     out: np.ndarray,
 ) -> None:
     """Add each pair's ``Σ_g w_g (z_g − z̄)²``, its slope, and that squared, to the rows of ``out``.
@@ -34,7 +35,7 @@ def add_level_statistics(
         for level in range(n_levels):
             r, i, j = sums[pair, level], rows[first[pair], level], columns[second[pair], level]
             for b in range(n_draws):
-                r[b] = clip(r[b] * i[0, b] * j[0, b] - i[1, b] * j[1, b])
+                r[b] = clip(r[b] * i[0, b] * j[0, b] - i[1, b] * j[1, b], most)
             if level == 0:
                 base[:] = r
                 continue

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..equality.tiles import within
+from ..math_kernels import most_correlation
 from ..stats.design import Design
 from .contrasts import Contrasts
 from .kernels import add_level_statistics
@@ -59,6 +60,7 @@ class Pooled:
         member = labels[:, None] == np.arange(len(weights), dtype=np.int8)[:, None]
         member = member.reshape(len(labels), -1).astype(np.float32)
         totals, step = np.zeros((3, weights.shape[1])), _CHUNK_VALUES // weights.size
+        most = most_correlation(np.bincount(self.labellings[0], np.diff(data.starts)).min())
         for tile in within(genes, _EDGE):
             rows = _tables(data, tile.rows, member, weights.shape)
             same = tile.shape == "upper"
@@ -67,7 +69,7 @@ class Pooled:
             for pairs in (slice(start, start + step) for start in range(0, len(tile), step)):
                 sums = (products[pairs] @ member).reshape(-1, *weights.shape)
                 add_level_statistics(
-                    sums, rows, columns, first[pairs], second[pairs], weights, slopes, totals
+                    sums, rows, columns, first[pairs], second[pairs], weights, slopes, most, totals
                 )
         return totals
 

@@ -63,15 +63,14 @@ def settled(
     for clique in cliques:
         tested = replace(clique, members=np.searchsorted(genes, clique.members))
         # The members are still chosen among all genes, and must pass the bar for that many.
-        rule = rule_for(original, settings, "" if clique.kind == DCM else "bh", len(data.genes))
+        # Between samples, either search may find a clique, which must not decide its members.
+        as_scan = clique.kind != DCM or (isinstance(data, SampleData) and settings.search == "both")
+        rule = rule_for(original, settings, "bh" if as_scan else "", len(data.genes))
         new = converge(residual, tested, rule, settings)
         if new and done:
             new = supported(new, [residual, original], rule, settings)
-        if new and 2 * new.n_shared(tested) >= len(tested):
-            # The update may have joined another module to it, and that may be the stronger part.
-            new = tested.with_members_of(stronger_part(new, residual, settings))
-        else:
-            new = None
+        # The update may have joined another module to it, and that may be the stronger part.
+        new = new and tested.with_members_of(stronger_part(new, residual, settings))
         if new and new.overlaps(tested) and is_new(new, done):
             tested = new
         elif any(tested.n_shared(other) > MOST_INSIDE * len(tested) for other in done):

@@ -70,6 +70,7 @@ class Design:
 
     A *unit* moves as one: an observation, or all that a sample has in one group. Units exchange
     their labels within a *pool*: a sample that spans groups, or a stratum of those that do not.
+    Where only one unit of a pair is in a pool, the other takes the opposite label.
     """
 
     #: Each observation's unit.
@@ -163,6 +164,16 @@ class Design:
         """Whether every sample has exactly one observation in each of two groups."""
         return self.pairs.size == len(self.unit)
 
+    @property
+    def has_tied_pairs(self) -> bool:
+        """Whether pooled pairs differ in a covariate, and so cannot be turned over freely.
+
+        Their groups then differ under every permutation, and any scale that was fitted to a part of
+        one group would weaken that in all but the observed labelling.
+        """
+        tied = self.n_levels == 2 and np.ptp(self.pool[self.pairs], axis=1).any()
+        return bool(tied and not self.random_effects)
+
     @cached_property
     def dof(self) -> np.ndarray:
         """Each unit's degrees of freedom: its observations, less what preparation took."""
@@ -229,6 +240,10 @@ class Design:
             drawn = np.tile(observed, (n_rows - 1, 1))
             for units, seed in zip(self.pools, child_seeds(rng, len(self.pools)), strict=True):
                 drawn[:, units] = np.random.default_rng(seed).permuted(drawn[:, units], axis=1)
+        if self.n_levels == 2 and self.pools:
+            moves = np.isin(self.pairs, np.concatenate(self.pools))
+            leads, follows = (self.pairs[own & ~own[:, ::-1]] for own in (moves, ~moves))
+            drawn[:, follows] = 1 - drawn[:, leads]
         repeats = (drawn == observed).all(axis=1)
         if two_sided or self.n_levels > 2:
             first = np.unique(self.level, return_index=True)[1]

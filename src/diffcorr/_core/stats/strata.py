@@ -56,16 +56,38 @@ def stratified(design: Design, covariates: Mapping[str, np.ndarray]) -> tuple[De
     if not (chosen := confounders(design, covariates)):
         return design, strata
     columns, unit, n_bins, finer = np.hstack(list(chosen.values())), design.unit, 1, design
-    score = _score(design.level, columns[np.unique(unit, return_index=True)[1]])
+    # Which unit of a sample is in which group goes by how they differ, and not by their own values.
+    of_units = columns[np.unique(unit, return_index=True)[1]]
+    alone = np.isin(np.arange(len(of_units)), design.unpaired)[:, None]
+    score = _score(
+        design.level, np.hstack([_centred(of_units, design.sample), alone * _centred(of_units)])
+    )
     by_obs, separated = score[unit, None], _separates(score, design.level)
     while n_bins == 1 or (n_bins < _MOST_BINS and _goes_with(finer, _means(by_obs, finer.unit))):
         n_bins = ceil(1.5 * n_bins)
-        strata = (design.level if separated else quantile_bins(score, n_bins, 1))[unit]
-        finer = Design.of_samples(design.sample[unit], design.level[unit], strata)
+        bins = design.level if separated else quantile_bins(score, n_bins, 1)
+        strata, finer = bins[unit], _within(design, bins, score)
     means = _means(columns, finer.unit)
-    return replace(
-        finer, removed=design.removed, stratified_by=(*chosen,), covariates=means
-    ), strata
+    return replace(finer, stratified_by=(*chosen,), covariates=means), strata
+
+
+def _within(design: Design, strata: np.ndarray, score: np.ndarray) -> Design:
+    """With units exchanged only within their ``strata``.
+
+    A pair that spans two stays a pair: its unit of the higher ``score`` is exchanged with those of
+    like pairs, and the other follows. A sample in more groups is cut apart.
+    """
+    if design.n_levels > 2:
+        cut = Design.of_samples(
+            *(own[design.unit] for own in (design.sample, design.level, strata))
+        )
+        return replace(cut, removed=design.removed)
+    pairs = design.pairs[np.ptp(strata[design.pairs], axis=1) > 0]
+    lower, higher = np.take_along_axis(pairs, score[pairs].argsort(axis=1), axis=1).T
+    pool, n_strata = design.pool.copy(), strata.max() + 1
+    pool[design.unpaired] = -1 - strata[design.unpaired]
+    pool[higher], pool[lower] = -1 - n_strata - strata[higher], -1 - 2 * n_strata - lower
+    return replace(design, pool=pool)
 
 
 def one_mix(design: Design, columns: np.ndarray, keys: np.ndarray) -> np.ndarray:

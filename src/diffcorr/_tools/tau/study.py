@@ -108,7 +108,7 @@ def tau_study(
     if checks.library is not None:
         library = checks.library.take(rows)
         matrix = replace(library.matrix, transform=OneDepth.of(library)).take(genes=matrix.genes)
-    variables = read_variables(adata, data, matrix, pairs, selection.covariates)
+    variables = read_variables(adata, data, matrix, pairs, selection)
     usable = np.flatnonzero(~np.isin(variables.pairs, list(variables.faults)).any(axis=1))
     patterns = {}
     faults: dict[int, str] = {}
@@ -175,6 +175,6 @@ def _check_size(n_obs: int, options: TauOptions) -> None:
     if (options.n_perms or 0) > most:
         raise ValueError(
             f"With {counted(n_obs, 'observation')} `n_perms` is limited to {most:,}, as the null "
-            "paths are held in memory. Use fewer draws, `top_k` or `mask_obs`; in a screen, "
-            "`n_perms=None` adds draws without keeping them."
+            "paths are held in memory. Use fewer permutations, `top_k` or `mask_obs`; in a screen, "
+            "`n_perms=None` adds permutations without keeping them."
         )

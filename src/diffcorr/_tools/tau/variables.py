@@ -16,6 +16,7 @@ from ..._core.tau.ties import dense_ranks
 from ..._messages import unknown, warn
 from ..._study.annotations import column, covariate_matrix
 from ..._study.expression import Expression
+from ..._study.selection import Selection
 
 _BLOCK_VALUES = 2**23
 _TOO_TIED = (
@@ -40,10 +41,10 @@ class Variables:
 
 
 def read_variables(
-    adata: AnnData, data: Expression, matrix: Matrix, pairs: np.ndarray, covariates: Sequence[str]
+    adata: AnnData, data: Expression, matrix: Matrix, pairs: np.ndarray, selection: Selection
 ) -> Variables:
     """Read only the columns that ``pairs``, rows of two names, speak of, in ``matrix``'s rows."""
-    rows = matrix.rows
+    rows, covariates = matrix.rows, selection.covariates
     codes, names = pd.factorize(pairs.ravel())
     genes = _gene_positions(adata, data, names)
     design = _design(adata, covariates, rows)
@@ -57,6 +58,8 @@ def read_variables(
         if design.shape[1]:
             tied = [i for i, row in enumerate(ranks[block]) if _heavily_tied(row)]
             faults |= {start + i: _TOO_TIED for i in tied if ranks[start + i].max() > 0}
+            if selection.counts:  # Low ones are nearly tied, and their residuals would agree.
+                values[genes[block] >= 0] = np.log1p(values[genes[block] >= 0])
             values = _residuals(values, design)
             ranks[block] = dense_ranks(values)
     for position in np.flatnonzero(ranks.max(axis=1) <= 0).tolist():
