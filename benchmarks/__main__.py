@@ -1,6 +1,6 @@
 """Run measurements and rewrite their tables under docs/results/.
 
-    python -m benchmarks validation            # everything on the validation page
+    python -m benchmarks validation            # all error rates and powers
     python -m benchmarks speed mine tau_path   # two parts of the performance page
 
 Each public module of ``speed`` and ``validation`` has a ``run()`` that yields Markdown.
@@ -14,6 +14,7 @@ import logging
 import os
 import pkgutil
 import time
+import warnings
 from pathlib import Path
 
 from .common import RESULTS, MissingInputError
@@ -32,6 +33,7 @@ def main() -> None:
         parser.error(f"unknown parts {sorted(unknown)}; choose from {known}")
     os.environ["TQDM_DISABLE"] = "1"
     logging.getLogger("diffcorr").setLevel(logging.ERROR)
+    warnings.simplefilter("ignore", UserWarning)
     for part in arguments.parts or known:
         start, blocks = time.perf_counter(), []
         try:

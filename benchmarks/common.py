@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,9 @@ import joblib
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "docs" / "results"
 DATA = Path(os.environ.get("DIFFCORR_DATA", ROOT.parent / "shared" / "data"))
+
+#: For readers of any colour vision.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7")
 
 
 class MissingInputError(Exception):
@@ -32,7 +36,7 @@ def read_data(name: str) -> ad.AnnData:
 
 
 def table(rows: Iterable[Mapping[str, object]]) -> str:
-    """A Markdown table; floats get three significant digits, and missing cells a dash."""
+    """A Markdown table; floats get at most two significant digits, and missing cells a dash."""
     listed = list(rows)
     columns = list(dict.fromkeys(name for row in listed for name in row))
     lines = [columns, ["---"] * len(columns)]
@@ -44,7 +48,8 @@ def _cell(value: object) -> str:
     if value is None or value != value:
         return "–"
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+        digits = 1 if abs(value) < 0.01 else 2
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{float(f'{value:.{digits}g}'):g}"
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
@@ -61,7 +66,8 @@ def in_parallel(function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) 
 
 def _quietly(function: Callable[..., Any], *arguments: Any) -> Any:
     logging.getLogger("diffcorr").setLevel(logging.ERROR)
-    return function(*arguments)
+    with warnings.catch_warnings(action="ignore"):
+        return function(*arguments)
 
 
 @contextmanager

@@ -1,18 +1,19 @@
-"""Find the gene sets that are wired differently in dendritic cells and monocytes."""
-
-import scanpy as sc
+"""Find the one module that changes its correlation, in four simulated donors against four."""
 
 import diffcorr as dc
 
-adata = sc.datasets.pbmc68k_reduced()  # 700 cells; ships with scanpy
-print("Mining. The first run also compiles, which can take a minute.")
-dc.tl.mine(adata, "bulk_labels", groups="Dendritic", reference="CD14+ Monocyte", use_raw=True)
+# Of three modules, one is rewired, one only rises fourfold, and one stays. Depth differs too.
+adata = dc.datasets.donor_counts(design="nested", n_cells=200, depth=(1000, 600), fold_change=4)
+print("Finding modules. The first run also compiles, which can take a minute.")
+dc.tl.modules(adata, "group", sample_key="donor", counts=True)
 
-columns = ["clique", "higher_in", "n_genes", "corr_group", "corr_reference", "pval"]
-print(dc.get.cliques(adata)[columns].round(3).to_string(index=False))
-for clique, genes in dc.get.gene_sets(adata).items():
-    print(f"{clique}: {', '.join(genes[:8])}{', ...' if len(genes) > 8 else ''}")
+truth = {
+    name: genes.index
+    for name, genes in adata.var.query("module != 'none'").groupby("module", observed=True)
+}
+dc.tl.enrich(adata, truth, key="dc_modules")
 
-panels = dc.pl.correlation(adata, "clique_1", show=False)
-panels[0].figure.savefig("quickstart.png", dpi=130)
-print("Saved the best clique's correlations as quickstart.png")
+table = dc.get.coherence(adata)
+print(table[["gene_set", "n_genes", "difference", "ci_low", "ci_high", "pval_adj"]].round(3))
+dc.pl.coherence(adata, show=False).figure.savefig("quickstart.png", dpi=130)
+print("Saved the modules, named by their truth, as quickstart.png")

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import linecache
 import logging
 import multiprocessing
+import re
 import statistics
+import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable
@@ -72,6 +76,27 @@ def blas_seconds(m: int, n: int, k: int, dtype: type = np.float32) -> float:
     left, right = rng.random((m, k), dtype), rng.random((k, n), dtype)
     out = np.empty((m, n), dtype)
     return median_seconds(lambda: np.matmul(left, right, out=out))
+
+
+def share_in_products(call: Callable[[], Any]) -> float:
+    """Run ``call``; the share of its threads' working time in lines with a matrix product."""
+    lines, done = [], threading.Event()
+
+    def sample() -> None:
+        while not done.wait(0.01):
+            for thread, frame in sys._current_frames().items():
+                name = frame.f_code.co_filename
+                waits = name.endswith(("threading.py", "futures/thread.py"))
+                if thread != threading.get_ident() and not waits:
+                    lines.append((name, frame.f_lineno or 0))
+
+    (sampler := threading.Thread(target=sample)).start()
+    try:
+        call()
+    finally:
+        done.set()
+        sampler.join()
+    return float(np.mean([bool(re.search(" @ |matmul", linecache.getline(*at))) for at in lines]))
 
 
 def _measure(setup: Setup, arguments: tuple[Any, ...], repeats: int) -> Measurement:

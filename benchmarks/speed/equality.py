@@ -43,14 +43,14 @@ def run() -> Iterator[str]:
     yield "### Gene sets"
     yield (
         f"One set of {_GENES} genes on {_PATIENTS} paired kidney patients: three statistics, "
-        f"{_DRAWS:,} draws, {THREADS} threads. The "
+        f"{_DRAWS:,} permutations, {THREADS} threads. The "
         "BLAS limit is the time of the matrix products alone."
     )
     yield table(_side_by_side())
     yield "As the work grows:"
     cases: list[tuple[Any, ...]] = [
         ("the set above", _one_set, _PATIENTS, _GENES, _DRAWS),
-        ("ten times the draws", _one_set, _PATIENTS, _GENES, 10 * _DRAWS),
+        ("ten times the permutations", _one_set, _PATIENTS, _GENES, 10 * _DRAWS),
         ("ten times the patients", _one_set, 10 * _PATIENTS, _GENES, _DRAWS),
         (
             "ten times the genes, 100 times the pairs",
@@ -126,6 +126,7 @@ def _kidney(n_patients: int) -> ad.AnnData:
 def _one_set(n_patients: int, n_genes: int, n_perms: int) -> Callable[[], object]:
     adata = _kidney(n_patients)
     options: dict[str, Any] = {"sample_key": "patient", "n_perms": n_perms, "max_genes": n_genes}
+    options["statistics"] = ("squares", "max", "exceedance")
     return partial(dc.tl.test_equality, adata, adata.var_names[:n_genes], "tumor", **options)
 
 

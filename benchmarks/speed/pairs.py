@@ -53,11 +53,11 @@ def run() -> Iterator[str]:
     draws = {"n_perms": _DRAWS}
     cases: list[tuple[str, str, int | None, int, dict[str, Any]]] = [
         ("plain z, all 80 million pairs", "test_pairs", None, 1, {"test": "fisher"}),
-        (f"400 genes, {_DRAWS} draws", "test_pairs", 400, 1, draws),
-        ("ten times the draws", "test_pairs", 400, 1, {"n_perms": 10 * _DRAWS}),
+        (f"400 genes, {_DRAWS} permutations", "test_pairs", 400, 1, draws),
+        ("ten times the permutations", "test_pairs", 400, 1, {"n_perms": 10 * _DRAWS}),
         ("ten times the observations", "test_pairs", 400, 10, draws),
         ("ten times the genes, 100 times the pairs", "test_pairs", 4000, 1, draws),
-        (f"`test_genes`, {_GENES:,} genes, 1,000 draws", "test_genes", _GENES, 1, {}),
+        (f"`test_genes`, {_GENES:,} genes, 1,000 permutations", "test_genes", _GENES, 1, {}),
     ]
     rows = []
     for name, *arguments in cases:
@@ -73,17 +73,19 @@ def _side_by_side() -> Iterator[dict[str, object]]:
     plain = {"diffcorr": median_seconds(partial(ours, test="fisher"))}
     n_pairs = _GENES * (_GENES - 1) // 2
     n_perms = default_perms(n_pairs)
-    drawn = {f"diffcorr, default of {n_perms} draws": median_seconds(ours, repeats=1)}
+    drawn = {f"diffcorr, default of {n_perms} permutations": median_seconds(ours, repeats=1)}
     if (folder := peer_folder("DGCA")) and has_r_package("WGCNA"):
         with tempfile.TemporaryDirectory() as scratch:
             np.savetxt(path := Path(scratch) / "values.txt", np.column_stack([in_group, values]))
             seconds = run_r(_DGCA, folder, path, _DGCA_DRAWS)
-        plain["DGCA"], drawn[f"DGCA, default of {_DGCA_DRAWS} draws"] = seconds
+        plain["DGCA"], drawn[f"DGCA, default of {_DGCA_DRAWS} permutations"] = seconds
     if importlib.util.find_spec("dcona"):
         plain["dcona"] = median_seconds(partial(_dcona, adata), repeats=1)
     plain["NumPy"] = median_seconds(partial(_baseline, values, in_group))
     plain["BLAS limit"] = blas_seconds(_GENES, _GENES // 2, adata.n_obs)
-    drawn["BLAS limit, for our draws"] = 10 * blas_seconds(n_pairs // 10, n_perms, adata.n_obs)
+    drawn["BLAS limit, for our permutations"] = 10 * blas_seconds(
+        n_pairs // 10, n_perms, adata.n_obs
+    )
     for test, times in (("plain z", plain), ("permutation", drawn)):
         first = next(iter(times.values()))
         for name, value in times.items():

@@ -80,13 +80,3 @@ def rejected(
         )
     pvals = dc.get.equality(adata).set_index("gene_set")["pval"]
     return {name: bool(pvals.get(name, 1) <= 0.05) for name in sets}
-
-
-def modules(adata: AnnData, *names: str) -> dict[str, list[str]]:
-    """The genes of some modules of ``donor_counts``."""
-    return {name: list(adata.var_names[adata.var["module"] == name]) for name in names}
-
-
-def holds(found: Iterable[list[str]], module: list[str]) -> bool:
-    """Whether most of some clique's genes are in the module."""
-    return any(np.isin(genes, module).mean() > 0.5 for genes in found)

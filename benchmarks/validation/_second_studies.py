@@ -19,7 +19,7 @@ from ..common import read_data
 SIZE = 15
 _GENES = [f"gene_{i}" for i in range(3 * SIZE)]
 _PAIRS = np.triu_indices(SIZE, 1)
-_DONORS = {"sample_key": "donor", "counts": True, "size_key": "total", "n_perms": 999}
+_DONORS = {"sample_key": "donor", "counts": True, "size_key": "total"}
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ Draw = Callable[[np.random.Generator], AnnData]
 
 
 def run() -> Iterator[str]:
-    yield "### Cautions"
+    yield "## Cautions"
     yield (
         f"Cliques that deserve none: {_SIZE} genes planted among {_GENES}, {RUNS} runs of each "
         "kind. The search starts from the planted genes, without permutations."

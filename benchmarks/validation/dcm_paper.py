@@ -27,7 +27,7 @@ PAPERS_SETTINGS = {
     "direction": "up",
 }
 VARIANTS: dict[str, dict[str, Any]] = {
-    "default, 19 draws": {"n_perms": 19},
+    "default, 19 permutations": {"n_perms": 19},
     "paper's settings": PAPERS_SETTINGS,
 }
 
@@ -95,7 +95,7 @@ def _rows(name: str, simulation: dict[str, Any]) -> list[dict[str, str]]:
 def run() -> Iterator[str]:
     tumors = read_data("tcga_brca_pam50_348")
     luminal = tumors[tumors.obs["pam50"] == "LumA"].copy()
-    yield "### The DCM paper's figures 4 to 6"
+    yield "## The DCM paper's figures 4 to 6"
     yield (
         f"Means of {RUNS} runs (the paper has 100): 100 + 100 observations, 1,000 genes, a clique "
         "of 100, each method's first set. *False* is the share of the set that was not planted "

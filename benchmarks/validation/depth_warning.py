@@ -36,11 +36,11 @@ def run() -> Iterator[str]:
             {"cells in a group": n_cells, "counts kept": keep}
             | dict(zip(names, np.mean(runs, axis=0), strict=True))
         )
-    yield "### When a difference in depth matters"
+    yield "## When a difference in depth matters"
     yield (
         f"Two random groups of unstimulated monocytes, one of them thinned: the share of {RUNS} "
-        f"runs in which `mine` (19 draws) reports a clique, and of {_SETS_PER_RUN * RUNS} tests of "
-        "Hallmark sets that reject at 0.05. All these findings are false. The tools warn from a "
-        f"score of {SERIOUS_SCORE:g}."
+        f"runs in which `mine` (19 permutations) reports a clique, and of {_SETS_PER_RUN * RUNS} "
+        "tests of Hallmark sets that reject at 0.05. All these findings are false. The tools warn "
+        f"from a score of {SERIOUS_SCORE:g}."
     )
     yield table(rows)

@@ -20,6 +20,7 @@ _PVALS = {
     "squares": "pval_squares",
     "max": "pval_max",
     "exceedance": "pval_exceedance",
+    "mean": "pval_mean",
     "combined": "pval",
 }
 
@@ -54,9 +55,9 @@ def agreement() -> Iterator[str]:
             }
         )
     yield (
-        "### Agreement with ldstatsHD\n\nSix Hallmark sets on 25 kidney patients, paired. The "
+        "## Agreement with ldstatsHD\n\nSix Hallmark sets on 25 kidney patients, paired. The "
         "difference is over the four statistics at threshold 2. The p-values of R and ours are "
-        'both counted from 10,000 draws (`null="permutation"`).\n\n' + table(rows)
+        'both counted from 10,000 permutations (`null="permutation"`).\n\n' + table(rows)
     )
 
 
@@ -87,11 +88,10 @@ def real_nulls() -> Iterator[str]:
         named = "".join(f", `{name}={value!r}`" for name, value in options.items())
         for level in (0.05, 0.001) if n_tests >= 10_000 else (0.05,):
             rates = {name: float((result[pval] <= level).mean()) for name, pval in _PVALS.items()}
-            error = float(np.sqrt(level * (1 - level) / len(result)))
             row = {"data": null.name + named, "tests": len(result), "level": level}
-            rows.append({**row, **rates, "standard error": error})
+            rows.append(row | rates)
     yield (
-        "### Size of `test_equality` on real data\n\nEach test is a random Reactome set of 5 to 30 "
+        "## Size of `test_equality` on real data\n\nEach test is a random Reactome set of 5 to 30 "
         "genes, on its own random choice of observations and labels, with the default options "
         "unless others are named. Four donors against four allow 35 labellings, so their exact "
         "rate is 1/35 = 0.029.\n\n" + table(rows)

@@ -32,9 +32,10 @@ def run() -> Iterator[str]:
         "table 2: sparse, paired, 70 genes": _means(sparse, SPARSE, sample_key="sample"),
     }
     yield (
-        "### The equality paper's simulations\n\nRejections per 1,000 at a nominal 0.05, as means "
-        f"over each table's settings ({_RUNS} runs of {_PERMS} draws each), with the paper's in "
-        "brackets. S is `squares`, M `max`, and E0 and E1 `exceedance` with that weight. AD is "
+        "## The equality paper's simulations\n\nRejections per 1,000 at a nominal 0.05, as means "
+        f"over each table's settings ({_RUNS} runs of {_PERMS} permutations each), with the "
+        "paper's in brackets. S is `squares`, M `max`, and E0 and E1 `exceedance` with that "
+        "weight. AD is "
         '`null="dependent"`, NP `"permutation"` and AI `"independent"`; other rows have the '
         "default null. The paper takes its dense matrix from patients, and does not say how many "
         "genes change in the sparse one (here 10), so compare the patterns of power, not its level."

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,10 +10,10 @@ from anndata import AnnData
 
 import diffcorr as dc
 
-from ..common import table
+from ..common import in_parallel, table
 from ._backgrounds import background, cliques_of, divided
 
-RUNS = 400
+RUNS = 200
 DRAWS = 19
 _UNCALIBRATED_RUNS = 40
 
@@ -51,19 +50,22 @@ def rate(name: str, runs: int, **options: Any) -> float:
 
 
 def run() -> Iterator[str]:
-    yield "### No difference, no cliques"
+    yield "## No difference, no cliques"
     yield (
-        f"The share of {RUNS} runs that report a clique, with both searches and {DRAWS} draws. At "
-        f"a true rate of 0.05, 95% of such shares lie between 0.03 and 0.07. Simulations have "
-        "1,000 genes. Real data have their most variable ones, and labels drawn at random. "
+        f"The share of {RUNS} runs that report a clique, with both searches and {DRAWS} "
+        "permutations. At a true rate of 0.05, 95% of such shares lie between 0.02 and 0.08. "
+        "Simulations have 1,000 genes. Real data have their most variable ones, and labels drawn "
+        "at random. "
         '`calibration="none"` is the '
         f"papers' procedure from our starts, in {_UNCALIBRATED_RUNS} runs."
     )
-    rows = []
-    for name in NULLS:
-        uncalibrated = rate(name, _UNCALIBRATED_RUNS, calibration="none")
-        rows.append(
-            {"data": name, "default": rate(name, RUNS), '`calibration="none"`': uncalibrated}
-        )
-        print(rows[-1], file=sys.stderr)
-    yield table(rows)
+    yield table(in_parallel(_row, [(name,) for name in NULLS]))
+
+
+def _row(name: str) -> dict[str, object]:
+    uncalibrated = f"{rate(name, _UNCALIBRATED_RUNS, calibration='none'):.2f}"
+    return {
+        "data": name,
+        "default": f"{rate(name, RUNS):.2f}",
+        '`calibration="none"`': uncalibrated,
+    }

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from diffcorr._core.planting import recovers
 
-from ..common import table
+from ..common import in_parallel, table
 from ._backgrounds import background, cliques_of, divided, plant
 
-RUNS, GRID_RUNS = 20, 4
+RUNS = 20
 _BULK = ("breast tumors", "B-lineage leukemias")
 _RELATED = 0.2
 
@@ -25,7 +23,6 @@ class Case(NamedTuple):
     recipe: str
     effect: float
     size: int
-    share: float = 0.5
     draws: int = 19
 
 
@@ -34,7 +31,7 @@ def outcome(case: Case, search: str, runs: int) -> list[float]:
     shares, whole = [], background(case.data, case.n_genes)
     for seed in range(runs):
         rng = np.random.default_rng(seed)
-        adata = divided(whole, rng, case.share)
+        adata = divided(whole, rng)
         genes = plant(adata, case.recipe, case.effect, case.size, rng)
         signed = case.recipe == "signed gain"
         found = cliques_of(
@@ -52,25 +49,14 @@ def outcome(case: Case, search: str, runs: int) -> list[float]:
 
 def _row(case: Case) -> dict[str, object]:
     row: dict[str, object] = {"data": case.data, "genes": case.n_genes, "planted": case.recipe}
-    row |= {"effect": case.effect, "size": case.size, "draws": case.draws}
-    row['`search="dcm"`'] = outcome(case, "dcm", RUNS)[0]
-    names = ["default", "its members: not planted", "false"]
-    row |= dict(zip(names, outcome(case, "both", RUNS), strict=True))
-    print(row, file=sys.stderr)
-    return row
-
-
-def _grid_row(data: str, recipe: str, effect: float, share: float) -> dict[str, object]:
-    groups = "equal" if share == 0.5 else "1 : 3"
-    row: dict[str, object] = {"data": data, "planted": recipe, "effect": effect, "groups": groups}
-    for size in (10, 30, 100):
-        case = Case(data, 500, recipe, effect, size, share)
-        row[f"{size} genes"] = outcome(case, "both", GRID_RUNS)[0]
-    return row
+    row |= {"effect": case.effect, "size": case.size, "permutations": case.draws}
+    row['`search="dcm"`'] = f"{outcome(case, 'dcm', RUNS)[0]:.2f}"
+    shares = (f"{share:.2f}" for share in outcome(case, "both", RUNS))
+    return row | dict(zip(["default", "its members: not planted", "false"], shares, strict=True))
 
 
 def run() -> Iterator[str]:
-    yield "### Modules planted in real data"
+    yield "## Modules planted in real data"
     yield (
         "Each data set is divided at random, the astrocytes by donor. A *gain* gives random genes "
         "a common factor in one group, of correlation ρ in bulk data and of log-scale spread σ in "
@@ -85,14 +71,6 @@ def run() -> Iterator[str]:
     cases = [
         Case(data, 2000, recipe, 0.3, 30) for recipe in ("gain", "signed gain") for data in _BULK
     ]
-    cases.append(Case("astrocytes", 500, "gain", 0.7, 20, draws=99))
+    cases += [Case("astrocytes", 500, "gain", sigma, 20, draws=99) for sigma in (0.6, 0.7)]
     cases += [Case(data, 1000, "loosening", 0.3, 30, draws=39) for data in _BULK]
-    yield table(map(_row, cases))
-    yield (
-        f"The default search over sizes and effects: the share of {GRID_RUNS} runs that succeed, "
-        "among 500 genes and with 19 draws. The changed group is the smaller one."
-    )
-    effects = [("breast tumors", "gain", 0.2), ("breast tumors", "gain", 0.4)]
-    effects += [("breast tumors", "loosening", 0.3), ("astrocytes", "gain", 0.5)]
-    effects += [("astrocytes", "loosening", 0.3)]
-    yield table(_grid_row(*effect, share) for effect, share in product(effects, (0.5, 0.25)))
+    yield table(in_parallel(_row, [(case,) for case in cases]))

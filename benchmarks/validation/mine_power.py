@@ -63,13 +63,13 @@ def _several_cliques(n_cliques: int, overlap: int) -> dict[str, object]:
 
 
 def run() -> Iterator[str]:
-    yield "### Power"
+    yield "## Power"
     yield (
-        f"Means of {RUNS} runs with {DRAWS} draws: 100 + 100 observations, 1,000 genes, one "
+        f"Means of {RUNS} runs with {DRAWS} permutations: 100 + 100 observations, 1,000 genes, one "
         "clique of 100. False members are the share of reported genes that were not planted."
     )
     yield table([_one_clique(0.2, "uncorrelated"), _one_clique(0.3, "positive")])
-    yield "### Several cliques"
+    yield "## Several cliques"
     yield (
         f"Means of {RUNS_OF_SEVERAL} runs with cliques of 50 genes at ρ = 0.4. *One for one* is "
         "the share of runs that report as many cliques as were planted and match each with a "

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ import diffcorr as dc
 from diffcorr._core.counts.matching import match_groups
 from diffcorr._core.matrix import dense
 
-from ..common import read_data, table
+from ..common import in_parallel, read_data, record, table
 
 N_GENES = 700
 DRAWS = 99
@@ -102,37 +102,50 @@ def replicates(adata: AnnData, genes: list[str], higher_in: str, seed: int) -> b
     return bool((1 + (null >= excess(higher)).sum()) / (1 + _TEST_DRAWS) <= 0.05)
 
 
-def mined(contrast: tuple[Any, ...], seed: int, search: str) -> list[tuple[str, int, bool]]:
-    """For each clique of one half: the search that found it, its size, and if it replicates."""
+def replicated(contrast: tuple[Any, ...], seed: int, tool: str) -> list[bool]:
+    """Whether each clique, or significant module, of one half replicates."""
     found, other = halves(contrast, seed)
-    options = {"sample_key": "patient" if "patient" in found.obs else None, "residualize": False}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        dc.tl.mine(found, "group", search=search, n_perms=DRAWS, rng=seed, n_jobs=1, **options)
-    genes = dc.get.gene_sets(found)
-    return [
-        (row.found_by, row.n_genes, replicates(other, genes[row.clique], row.higher_in, seed))
-        for row in dc.get.cliques(found).itertuples()
-    ]
+    options = {
+        "sample_key": "patient" if "patient" in found.obs else None,
+        "rng": seed,
+        "n_jobs": 1,
+    }
+    if tool == "cliques":
+        dc.tl.mine(found, "group", n_perms=DRAWS, residualize=False, **options)
+        genes, higher = (
+            dc.get.gene_sets(found),
+            dc.get.cliques(found).set_index("clique")["higher_in"],
+        )
+    else:
+        dc.tl.modules(found, "group", **options)
+        changed = dc.get.coherence(found).query("pval_adj <= 0.05").set_index("gene_set")
+        genes = dc.get.gene_sets(found, key="dc_modules")
+        higher = changed["group"].where(changed["difference"] > 0, changed["reference"])
+    return [replicates(other, genes[name], side, seed) for name, side in higher.items()]
 
 
 def run() -> Iterator[str]:
-    yield "### Replication in held-out halves"
+    yield "## Replication in held-out halves"
     yield (
         f"Each contrast is cut into random halves, of at most {_MOST_OBS} observations a group, "
         f"and to its {N_GENES} most variable genes; counts become matched Pearson residuals of "
-        f"the most detected genes. One half is mined with {DRAWS} draws. A clique replicates if "
-        "its mean correlation differs the same way in the other half, at a one-sided permutation "
-        f"p-value of 0.05. The counts are sums over {len(SEEDS)} such splits."
+        f"the most detected genes. One half is mined with {DRAWS} permutations. A clique, or a "
+        "module at an FDR of 0.05, replicates if its mean correlation differs the same way in the "
+        "other half, at a one-sided permutation p-value of 0.05. The counts are sums over "
+        f"{len(SEEDS)} such splits."
     )
     rows = []
     for contrast in CONTRASTS:
         file, _, group, reference, within = contrast
         row: dict[str, Any] = {"data": f"`{file}`" + (f", {within[1]}" if within else "")}
         row["contrast"] = f"{group} against {reference}"
-        for search, name in (("dcm", '`search="dcm"`'), ("both", "default")):
-            found = [clique for seed in SEEDS for clique in mined(contrast, seed, search)]
-            row |= {f"{name}: cliques": len(found), f"{name}: replicate": sum(f[2] for f in found)}
+        for tool in ("cliques", "modules"):
+            found = [*chain(*in_parallel(replicated, [(contrast, seed, tool) for seed in SEEDS]))]
+            row |= {tool: len(found), f"{tool} that replicate": sum(found)}
         rows.append(row)
     totals = {name: sum(row[name] for row in rows) for name in list(rows[0])[2:]}
+    held = " and ".join(
+        f"{totals[f'{t} that replicate']} of {totals[t]} {t}" for t in ("cliques", "modules")
+    )
+    record("Findings replicate", "held in the other half of the data", held, len(rows) * len(SEEDS))
     yield table([*rows, {"data": "all"} | totals])

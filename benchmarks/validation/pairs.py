@@ -80,9 +80,10 @@ def false_discoveries() -> Iterator[str]:
         rates = pd.DataFrame(found).mean().to_dict()
         rows.append({"data": null.name, **rates, "genes with p ≤ 0.05": float(np.mean(small))})
     yield (
-        "### False discoveries of `test_pairs` and `test_genes`\n\nThe share of runs with any "
+        "## False discoveries of `test_pairs` and `test_genes`\n\nThe share of runs with any "
         "discovery at an FDR of 0.05, where labels mean nothing: that share is the FDR. Each of "
-        f"{_RUNS} runs has its own labels, {_GENES} random genes and {_PERMS} draws; the standard "
+        f"{_RUNS} runs has its own labels, {_GENES} random genes and {_PERMS} permutations; the "
+        "standard "
         f"error is {np.sqrt(0.05 * 0.95 / _RUNS):.3f}.\n\n" + table(rows)
     )
 
@@ -108,7 +109,7 @@ def power() -> Iterator[str]:
         means = pd.DataFrame(outcomes).groupby("test", sort=False, as_index=False).mean()
         rows += [{"observations in a group": n_obs, **row} for row in means.to_dict("records")]
     yield (
-        "### Power of `test_pairs` and `test_genes`\n\nNormal data, where the plain z is right: "
+        "## Power of `test_pairs` and `test_genes`\n\nNormal data, where the plain z is right: "
         "`dense_change` (400 changed pairs, many only slightly, which touch all of its 50 genes) "
         f"beside 100 unchanged genes. Means over {_POWER_RUNS} runs, at an FDR of 0.05.\n\n"
         + table(rows)

@@ -10,14 +10,14 @@ from anndata import AnnData
 
 import diffcorr as dc
 
-from ..common import read_data, table
+from ..common import in_parallel, read_data, table
 from ._second_studies import SIZE, SecondStudy, as_study, normal_modules, second_studies
 
-RUNS = 400
+RUNS = 200
 
 
 def run() -> Iterator[str]:
-    yield "### Replication"
+    yield "## Replication"
     yield (
         f"Three cliques of {SIZE} genes are mined once, and tested in {RUNS} second studies of "
         "each kind. One is changed there. Two are not, of which one was found higher in the group "
@@ -27,9 +27,7 @@ def run() -> Iterator[str]:
         "at random, and the size of their planted change is not known."
     )
     mined, studies = _mined(), list(second_studies())
-    yield table(_row(mined, study, number) for number, study in enumerate(studies))
-    yield f"The astrocytes have the largest size. Here are {RUNS} further runs of them."
-    yield table([_row(mined, studies[-1], len(studies) - 1, first_seed=RUNS)])
+    yield table(in_parallel(_row, [(mined, study, i) for i, study in enumerate(studies)]))
     yield (
         "Cliques of ER-positive against ER-negative tumors in one cohort of `breast_er_2cohorts`, "
         "tested in the other by `dc.tl.replicate(first, second)`."
@@ -47,13 +45,14 @@ def _mined() -> AnnData:
     return adata
 
 
-def _row(mined: AnnData, study: SecondStudy, number: int, first_seed: int = 0) -> dict[str, object]:
+def _row(mined: AnnData, study: SecondStudy, number: int) -> dict[str, object]:
+    mined = mined.copy()
     modules = {
         name: int(np.median(mined.var_names.get_indexer(genes))) // SIZE
         for name, genes in dc.get.gene_sets(mined).items()
     }
     runs = []
-    for seed in range(first_seed, first_seed + RUNS):
+    for seed in range(RUNS):
         other, truth = study.draw(np.random.default_rng([number, seed]))
         dc.tl.replicate(mined, other, rng=seed, n_jobs=1, **study.options)
         found = dc.get.replication(mined)

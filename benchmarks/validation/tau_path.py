@@ -92,7 +92,7 @@ def _solvers(rng: np.random.Generator) -> Iterator[str]:
             row[f"mean score, {name}"] = scores.mean()
             row[f"optimal, {name}"] = None if best is None else np.isclose(scores, best).mean()
         rows.append(row)
-    yield "### Tau-path: the solvers"
+    yield "## Tau-path: the solvers"
     yield (
         "The share of paths that reach the optimum over all orderings, and the mean tau-score. "
         "CEMC, the paper's cross-entropy solver, starts from uniform probabilities. Up to n = 8 "
@@ -134,7 +134,7 @@ def _size(rng: np.random.Generator) -> Iterator[str]:
             | {f"`{c}` ≤ 0.025": (found[c] <= 0.025).mean() for c in ("pval_pos", "pval_neg")}
             | {f"`{c}` ≤ 0.05": (found[c] <= 0.05).mean() for c in ("pval", "pval_score")}
         )
-    yield "### Tau-path: false positives"
+    yield "## Tau-path: false positives"
     yield (
         f"{runs:,} pairs of 60 observations in each row, each with 199 shuffles of its own. Two "
         "standard errors are 0.010 at a level of 0.025, and 0.014 at 0.05."
@@ -170,8 +170,9 @@ def _screens(rng: np.random.Generator) -> Iterator[str]:
             }
         )
     yield (
-        "Screens of 30 observations with default draws, at a false discovery rate of 0.05. That "
-        "allows a false discovery in 5% of screens without a true pair, and 10% of those with one."
+        "Screens of 30 observations with default permutations, at a false discovery rate of 0.05. "
+        "That allows a false discovery in 5% of screens without a true pair, and 10% of those "
+        "with one."
     )
     yield table(rows)
 
@@ -211,7 +212,7 @@ def _power(rng: np.random.Generator) -> Iterator[str]:
         both = list(zip(ours.items(), published, strict=True))
         rows.append({"setting": name} | {k: f"{p:.2f} ({paper:.2f})" for (k, p), paper in both})
         gaps += [power - paper for (_, power), paper in both]
-    yield "### Tau-path: power"
+    yield "## Tau-path: power"
     yield (
         f"The settings of the paper's table 2, with its figures in brackets: the share of {RUNS} "
         "runs in which a direction is significant at a nominal 0.025. Ours less the paper's ranges "
@@ -257,6 +258,6 @@ def _nci60(adata: ad.AnnData) -> Iterator[str]:
         rows.append(
             {"pair": "–".join(pair), "paper's p": paper} | {f"`{c}`": found[c] for c in columns}
         )
-    yield "### Tau-path: the paper's NCI-60 pairs"
+    yield "## Tau-path: the paper's NCI-60 pairs"
     yield "These data have 50 of the paper's 60 cell lines, under another normalisation."
     yield table(rows)
