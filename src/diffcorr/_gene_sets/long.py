@@ -15,7 +15,7 @@ from .options import ReadOptions
 
 _BETWEEN_GENES = re.compile(r"\s*[,;/|]+\s*|\s+")
 # What WGCNA and Hotspot call the genes that are left over.
-_NO_MODULE = ("grey", "gray", "-1", "-1.0")
+_NO_MODULE = ("grey", "gray", "-1", "-1.0", "nan", "na")
 
 
 def long_sets(table: pd.DataFrame, options: ReadOptions) -> Sets:
