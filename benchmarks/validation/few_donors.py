@@ -31,10 +31,13 @@ def run() -> Iterator[str]:
     runs = pd.concat(in_parallel(_runs, cases))
     _draw(runs)
     few = runs[runs["design"] == "3 against 3"]
-    known = few.query("tool == 'test_coherence' and sigma == 0.7")["found"]
+    known = few.query("tool == 'test_coherence' and sigma == 0.7")
     promise = "Three donors a group can show a change"
     record(
-        promise, "a set of 20 genes, planted at σ = 0.7, passes the FDR", rate(known), len(known)
+        promise,
+        "a set of 20 genes, planted at σ = 0.7, passes the FDR",
+        rate(known["found"]),
+        len(known),
     )
     yield (
         f"At three donors against three, the share of {RUNS} runs in which 20 planted genes pass "
@@ -47,6 +50,7 @@ def run() -> Iterator[str]:
     )
     covers = runs["covers"].dropna()
     yield (
+        f"Tested alone at 0.05, the set of σ = 0.7 is found in {rate(known['alone'])} of them. "
         f"The planted set's 95% interval holds its mean estimate in {rate(covers)} of "
         f"{len(covers)} such runs, at three and nine donors a group."
     )
@@ -55,13 +59,14 @@ def run() -> Iterator[str]:
 def _runs(tool: str, data: str, design: str, sigma: float) -> pd.DataFrame:
     tables = [result(tool, data, design, run, sigma) for run in range(RUNS)]
     found = [(own["planted"] & (own["pval_adj"] <= 0.05)).any() for own in tables]
-    covers = np.full(RUNS, np.nan)
+    covers, alone = np.full((2, RUNS), np.nan)
     if tool == "test_coherence":
         rows = pd.concat(tables).query("gene_set == 'set 0'")
         mean = rows["difference"].mean()
         covers[:] = (rows["ci_low"] <= mean) & (mean <= rows["ci_high"])
+        alone[:] = rows["pval"] <= 0.05
     labels = {"tool": tool, "data": data, "design": design, "sigma": sigma}
-    return pd.DataFrame({"found": found, "covers": covers, **labels})
+    return pd.DataFrame({"found": found, "covers": covers, "alone": alone, **labels})
 
 
 def _draw(runs: pd.DataFrame) -> None:

@@ -89,7 +89,10 @@ def unpaired_squares(
     signed: bool,
     out: np.ndarray,
 ) -> None:
-    """``out[pair, draw] = d²``, or if ``signed`` ``d |d|``. ``rows`` and ``columns`` are tables."""
+    """``out[pair, draw] = d²``, or if ``signed`` ``d |d|``, of correlations within ``±most``.
+
+    ``rows`` and ``columns`` are :func:`gene_tables`.
+    """
     for pair in range(len(out)):
         i, j, e, squares = rows[first[pair]], columns[second[pair]], moved[pair], out[pair]
         xx, yy = observed[pair, 0], observed[pair, 1]

@@ -62,9 +62,9 @@ def settled(
     done: list[Candidate] = []
     for clique in cliques:
         tested = replace(clique, members=np.searchsorted(genes, clique.members))
-        # The members are still chosen among all genes, and must pass the bar for that many.
         # Between samples, either search may find a clique, which must not decide its members.
         as_scan = clique.kind != DCM or (isinstance(data, SampleData) and settings.search == "both")
+        # The members are still chosen among all genes, and must pass the bar for that many.
         rule = rule_for(original, settings, "bh" if as_scan else "", len(data.genes))
         new = converge(residual, tested, rule, settings)
         if new and done:

@@ -87,11 +87,14 @@ def diagnosed(
         own = KnownSet(row["clique"], genes[row["clique"]]), row["higher_in"]
         homes.setdefault(ComparisonKey(row.get("by"), row["group"], reference), []).append(own)
     found: dict[str, Diagnosis] = {}
+    reported = list(cliques.query("reported")["clique"])
     for data in prepared:
         if sets := homes.get(data.comparison.key):
-            found.update(_diagnoses(study, data, sets))
+            # Where nothing is reported, a rough account of the candidates is enough.
+            wanted = any(own.name in reported for own, _ in sets)
+            found.update(_diagnoses(study, data, sets, _MOST_OBS if wanted else _LEAST_OBS))
     ordered = [found[name] for name in cliques["clique"]]
-    _warn({name: found[name].cautions for name in cliques.query("reported")["clique"]})
+    _warn({name: found[name].cautions for name in reported})
 
     phrases = [list(own.cautions.values()) for own in ordered]
     if (by := study.selection.by) is not None:
@@ -106,11 +109,11 @@ def diagnosed(
 
 
 def _diagnoses(
-    study: Study, prepared: Prepared, sets: Sequence[tuple[KnownSet, str]]
+    study: Study, prepared: Prepared, sets: Sequence[tuple[KnownSet, str]], most_obs: int
 ) -> Iterator[tuple[str, Diagnosis]]:
     """Of the sets of one comparison, each given with the side on which it is more correlated."""
     genes, members = located(study.genes, [own for own, _ in sets])
-    most = int(np.clip(_MOST_VALUES // len(genes), _LEAST_OBS, _MOST_OBS))
+    most = int(np.clip(_MOST_VALUES // len(genes), _LEAST_OBS, most_obs))
     lazy, among = study.expression.matrix.lazy, np.searchsorted(prepared.genes, genes)
     named = prepared.comparison.sides
     spaced = [np.arange(0, len(rows), -(-len(rows) // most)) for _, rows in named]
