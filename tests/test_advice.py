@@ -227,8 +227,7 @@ def _mine(adata):
 
 
 def _embed(adata):
-    sc.pp.neighbors(adata, use_rep="X", method="gauss")
-    adata.obsm["X_flat"] = adata.X[:, :2]
+    sc.pp.neighbors(adata, method="gauss")
 
 
 @pytest.mark.parametrize(

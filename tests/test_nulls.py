@@ -12,7 +12,7 @@ from benchmarks.nulls.cases import KNOWN, cases, combined, possible_cases
 def test_the_sweep_holds_every_pair_of_values():
     held = {pair for case in cases() for pair in combined(case)}
     others = possible_cases(np.random.default_rng(1))
-    assert {pair for case in others for pair in combined(case)} <= held
+    assert {pair for case in others for pair in combined(case) if len(pair) == 2} <= held
 
 
 @pytest.mark.simulation

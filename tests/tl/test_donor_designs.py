@@ -1,4 +1,4 @@
-"""`sample_key` with many cells for each sample; benchmarks/validation has the long runs."""
+"""`sample_key` with many cells for each sample; the sweep of nulls has the long runs."""
 
 import numpy as np
 import pytest
@@ -6,10 +6,11 @@ from support import assert_size, most_false_findings
 
 import diffcorr as dc
 
-# Donors that differ can differ in depth by chance.
+# Donors can differ in depth by chance, and so can a cell.
 pytestmark = [
     pytest.mark.filterwarnings("ignore:The groups differ in sequencing depth"),
     pytest.mark.filterwarnings("ignore:The samples are too few or too small"),
+    pytest.mark.filterwarnings("ignore:Far fewer genes are detected"),
     pytest.mark.simulation,
 ]
 

@@ -13,7 +13,7 @@ import diffcorr as dc
 XY = ("x", "y")
 PAIRS = [("g0", "g1"), ("g2", "g3"), ("g1", "g4")]
 any_depth = pytest.mark.filterwarnings("ignore:The matrix looks like raw counts")
-any_floor = pytest.mark.filterwarnings("ignore:With .* draws the smallest")
+any_floor = pytest.mark.filterwarnings("ignore:With .* permutations the smallest")
 
 
 def result(adata, pair, **options):

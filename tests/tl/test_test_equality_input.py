@@ -132,7 +132,11 @@ def test_no_gene_sets_are_an_empty_table():
         ("equality", {"statistics": ["sqares"]}, "Did you mean 'squares'"),
         ("equality", {"statistics": []}, "is empty"),
         ("equality", {"null": "fit"}, "Did you mean 'fitted'"),
-        ("equality", {"null": "independent", "statistics": "higher_criticism"}, "needs draws"),
+        (
+            "equality",
+            {"null": "independent", "statistics": "higher_criticism"},
+            "needs permutations",
+        ),
         ("equality", {"threshold": -1}, "`threshold` must be"),
         ("equality", {"threshold": "best"}, "`threshold` must be"),
         ("equality", {"weight": 2}, "Unknown `weight`"),

@@ -148,7 +148,7 @@ class Matching:
         gaps = self.hidden(sharpness)
         left = [np.where(g, np.nan, x) for g, x in zip(gaps, self.sides, strict=True)]
         values = list(map(_standard, left))
-        corr = sum(own.T @ own for own in values) / sum(map(len, values))
+        corr = np.sum([own.T @ own for own in values], axis=0) / sum(map(len, values))
         weights = corr**3 * (1 - np.eye(len(corr)))
         lows = [(g * _scores(x @ weights)).mean(axis=0) for g, x in zip(gaps, values, strict=True)]
         extra, skewness = self.shares - self.shares.mean(axis=0), list(map(_skewness, left))

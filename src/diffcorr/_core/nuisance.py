@@ -45,7 +45,8 @@ class Nuisance:
             parts = np.split(order, np.bincount(fits).cumsum()[:-1])
             bases = [_basis(covariates[rows], _numbered(strata[rows])) for rows in parts]
             if within_strata:
-                basis = sparse.csr_array(sparse.block_diag(bases, "csr"))[np.argsort(order)]
+                basis = sparse.csr_array(sparse.block_diag(list(map(sparse.coo_array, bases))))
+                basis = basis[np.argsort(order)]
             else:
                 basis = linalg.block_diag(*bases)[np.argsort(order)]
         blocks = levels if blocks is None else _numbered(blocks)
